@@ -1,4 +1,4 @@
-"""Repeat the five papers' results, and write the tables of docs/papers.md.
+"""Repeat the five papers' results, and write the tables of docs/explanation/papers.md.
 
     python -m benchmarks.published
 
@@ -25,7 +25,7 @@ from kneefit.solvers.papers.bounds import Bounds
 from kneefit.solvers.problem import Points, Solution
 from kneefit_core.estimate import PARAMETERS
 
-PAGE = Path(__file__).parents[1] / "docs/papers.md"
+PAGE = Path(__file__).parents[1] / "docs/explanation/papers.md"
 Rows = Iterator[tuple[str, ...]]
 
 # Stage II and stage III of Panchal's Tables II to V.

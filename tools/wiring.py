@@ -1,4 +1,4 @@
-"""Draw the diagrams of docs/wiring.md, with pins and scales from the board files.
+"""Draw the diagrams of docs/how-to/wire-a-board.md, with pins and scales from the board files.
 
 Run `python tools/wiring.py` after changing either board.
 """

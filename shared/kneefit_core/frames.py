@@ -1,4 +1,4 @@
-"""The frames of the link, as docs/link.md fixes them.
+"""The frames of the link, as docs/reference/link-protocol.md fixes them.
 
 A frame is one line of printable text. It holds no Ctrl-C, shares a console with prints, and is
 only a comment if it reaches a Python prompt.

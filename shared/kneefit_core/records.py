@@ -1,4 +1,4 @@
-"""The bytes of the log, as docs/log-format.md fixes them.
+"""The bytes of the log, as docs/reference/log-format.md fixes them.
 
 Logs outlive firmware: the envelope never changes, and a payload only ever grows at its end.
 """

@@ -57,7 +57,7 @@ class DaySummary:
     `resistance_held` is the resistance with the diode's shape held: a resistor moves it one to
     one, and uneven light hardly at all. `fill_loss` is the share of the peak power that a soft
     knee and a shunt take: wear raises it, and uneven light lowers it. Only changes in these two
-    mean anything. docs/log-format.md gives the bytes.
+    mean anything. docs/reference/log-format.md gives the bytes.
     """
 
     minutes = 0

@@ -20,7 +20,7 @@ def test_a_frame_is_a_short_printable_comment_whatever_it_carries():
 
 def test_the_frame_of_the_manual_is_a_request_for_the_status():
     frame = frames.encode(frames.TO_BOARD, 1, 4100, 0, b"status ")
-    manual = (Path(__file__).parents[2] / "docs" / "link.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/link-protocol.md").read_text("utf-8")
     assert frame.decode().strip() in manual
 
 

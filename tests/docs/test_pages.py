@@ -45,9 +45,19 @@ def test_links_and_anchors_resolve(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
-def test_the_readme_leads_to_every_page():
-    readme = manual.PAGES[0]
-    assert set(manual.PAGES[1:]) - {readme.parent / path for path, _ in links(readme)} == set()
+def test_the_contents_lead_to_every_page():
+    contents = manual.DOCS / "README.md"
+    listed = {manual.DOCS / path for path, _ in links(contents)}
+    assert set(manual.PAGES[1:]) - listed == {contents}
+
+
+def test_every_page_that_the_code_names_exists():
+    folders = ("shared", "firmware", "host", "boards", "tools", "benchmarks")
+    files = [path for folder in folders for path in (manual.ROOT / folder).rglob("*")]
+    texts = [manual.read(path) for path in files if path.suffix in (".py", ".toml", ".html")]
+    named = set(re.findall(r"docs/[\w/-]+\.md", "\n".join(texts)))
+    assert named
+    assert {page for page in named if not (manual.ROOT / page).exists()} == set()
 
 
 @each_page
@@ -67,7 +77,7 @@ def _code(text):
 
 
 def test_one_table_has_every_word_once_and_says_what_to_do():
-    text = manual.read(manual.DOCS / "statuses.md")
+    text = manual.read(manual.DOCS / "reference/statuses.md")
     rows = re.findall(r"^\| (`.*?) \| (.*?) \|(.*)\|$", text, re.MULTILINE)
     listed = [word for words, _, _ in rows for word in re.findall(r"`(\w+)`", words)]
     tables = [table for name, table in vars(reasons).items() if name.isupper()]

@@ -1,4 +1,4 @@
-"""docs/reference.md is the list of what is released."""
+"""docs/reference/python.md is the list of what is released."""
 
 import importlib
 import inspect
@@ -18,7 +18,7 @@ _CODE = re.compile(r"`([\w.]+)(?:\(([^`]*)\)|=([^`]*))?`")
 def entries():
     """(module, name, its arguments, its members), from the bullets and the classes' tables."""
     module, found = "", []
-    text = manual.read(manual.DOCS / "reference.md")
+    text = manual.read(manual.DOCS / "reference/python.md")
     for heading, body in re.findall(r"^(###+ .*)\n((?:(?!##).*\n)*)", text, re.MULTILINE):
         named = heading.split()[-1].strip("`")
         if heading.startswith("####"):

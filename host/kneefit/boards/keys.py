@@ -1,4 +1,4 @@
-"""Every key of a board file: its type, range and default. docs/boards.md says what they mean."""
+"""Every key of a board file: its type, range and default. See docs/reference/board-files.md."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -36,6 +36,8 @@ def command(
     print(f"kneefit {version} answers on {name}, board {printable(status['id'])}")
     if status.get("armed") is False:
         print(_LIMITS.format_map(settings["limits"]))
-        print("The power stage is disarmed. Read docs/safety.md, then run: kneefit arm")
+        print(
+            "The power stage is disarmed. Read docs/explanation/safety.md, then run: kneefit arm"
+        )
     elif status.get("armed") and not status.get("simulated"):
         print("The power stage is still armed, because its board file has not changed.")

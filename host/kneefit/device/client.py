@@ -72,7 +72,7 @@ class Client:
         close_port(self._serial)
 
     def status(self) -> dict[str, Any]:
-        """State, faults, readings and the board's identity; docs/link.md lists the keys."""
+        """State, faults, readings and the board's identity; see docs/how-to/fetch-logs.md."""
         status = self.call("status")
         if not (isinstance(status.get("id"), str) and status["id"]):
             raise KneefitError(f"the board on {self.port} does not give its id")

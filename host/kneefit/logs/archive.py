@@ -1,6 +1,6 @@
 """A board's folder on the host, and an index of the records in its files.
 
-Every file is only ever appended to. docs/log-format.md describes the layout.
+Every file is only ever appended to. docs/reference/log-format.md describes the layout.
 """
 
 import json

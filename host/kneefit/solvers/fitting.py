@@ -97,7 +97,7 @@ def fit(
     model : str
         "single", or with "tade" also "double".
     **settings
-        A method's own, such as `bounds` or `population`; see docs/solvers.md.
+        A method's own, such as `bounds` or `population`; see docs/reference/solvers.md.
 
     Returns
     -------

@@ -2,8 +2,8 @@
 
 The light is changed first, as in De Soto's model: the photocurrent and the shunt's conductance
 follow it. Then the temperature: nNsVth follows it, and the photocurrent and the saturation current
-move so that Isc and Voc obey their coefficients. Rs stays. docs/solvers.md relates this to
-IEC 60891.
+move so that Isc and Voc obey their coefficients. Rs stays. docs/reference/solvers.md
+relates this to IEC 60891.
 """
 
 import math

@@ -12,7 +12,7 @@ from kneefit.boards import keys as board_keys
 from kneefit.errors import KneefitError
 from kneefit.resources import BOARDS
 
-MANUAL = Path(__file__).parents[3] / "docs/boards.md"
+MANUAL = Path(__file__).parents[3] / "docs/reference/board-files.md"
 PICO, FUGU, LISTEN = "pico-ina228", "fugu", "listen-only"
 KEYS = sorted(
     {(table, key) for table, keys in board_keys.PLAIN.items() for key in keys}
