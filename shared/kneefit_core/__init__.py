@@ -4,7 +4,7 @@ from .estimate import Estimate
 from .extraction import extract, extract_steps
 from .health.pool import Pool
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Estimate", "Pool", "extract", "extract_steps"]
 
 if globals().get("__spec__"):  # CPython alone has one

@@ -83,7 +83,7 @@ def test_every_all_is_listed():
 
 
 def test_all_that_was_released_before_is_listed():
-    released = json.loads(manual.read(manual.ROOT / "tests/released/interface.json"))
+    released = json.loads(manual.read(manual.ROOT / "tests/released/interface-1.json"))
     names = (key.split(":") for key in released["signatures"])
     wanted = {f"{MOVED.get(module, module)}:{name.split('.')[0]}" for module, name in names}
     assert wanted - LISTED == set()

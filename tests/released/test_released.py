@@ -18,7 +18,16 @@ from support.runtimes import ROOT, micropython
 
 HERE = Path(__file__).parent
 survey = SimpleNamespace(**runpy.run_path(str(HERE / "survey.py")))
-RELEASED = json.loads(survey.RECORD.read_text(encoding="utf-8"))
+
+
+@pytest.fixture(params=survey.RECORDS, ids=lambda path: path.stem)
+def released(request):
+    return json.loads(request.param.read_text(encoding="utf-8"))
+
+
+@pytest.fixture(scope="module")
+def outputs():
+    return survey.outputs()
 
 
 def accepts_old_calls(old, new):
@@ -66,31 +75,31 @@ def test_a_changed_signature_is_judged_by_the_calls_it_takes(new, compatible):
     assert accepts_old_calls(["a", "b=1", "*c=2"], new.split()) == compatible
 
 
-def test_every_module_imports_at_its_released_path():
-    for name in RELEASED["modules"]:
+def test_every_module_imports_at_its_released_path(released):
+    for name in released["modules"]:
         importlib.import_module(name)
 
 
-def test_every_name_is_there_and_takes_the_calls_that_it_took():
+def test_every_name_is_there_and_takes_the_calls_that_it_took(released):
     now = survey.signatures()
     broken = {
         name: (old, now.get(name, "gone"))
-        for name, old in RELEASED["signatures"].items()
+        for name, old in released["signatures"].items()
         if name not in now or not accepts_old_calls(old, now[name])
     }
     assert broken == {}
 
 
-def test_every_command_takes_its_flags_and_requires_nothing_new():
-    old, now = RELEASED["commands"], survey.commands()
+def test_every_command_takes_its_flags_and_requires_nothing_new(released):
+    old, now = released["commands"], survey.commands()
     gone, added = lost(old, now), lost({name: now.get(name, []) for name in old}, old)
     assert [(name, word) for name in gone for word in gone[name] if "required" not in word] == []
     assert [(name, word) for name in added for word in added[name] if "required" in word] == []
     assert old.keys() <= now.keys()
 
 
-def test_every_json_key_is_printed_and_every_column_keeps_its_place():
-    old, now = RELEASED["outputs"], survey.outputs()
+def test_every_json_key_is_printed_and_every_column_keeps_its_place(released, outputs):
+    old, now = released["outputs"], outputs
     assert lost(old, now) == {}
     for table in (key for key in old if key.startswith("columns")):
         assert now[table][: len(old[table])] == old[table], "new columns go at the end"

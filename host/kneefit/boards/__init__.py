@@ -47,7 +47,7 @@ def load(name_or_path: str | os.PathLike[str]) -> Table:
 
 
 def as_first_released(board: Table) -> Table | None:
-    """What `load` gave for the same file in version 0.1.0; None if it uses a later feature."""
+    """What `load` gave for this file in the first release; None if it uses a later feature."""
     earlier = {
         name: dict(part) if isinstance(part, dict) else part for name, part in board.items()
     }
