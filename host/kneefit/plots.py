@@ -105,7 +105,7 @@ def draw_fit(axes: Axes, volts: ArrayLike, amps: ArrayLike, estimate: Estimate) 
     covered = np.linspace(volts.min(), volts.max(), 300)
     axes.plot(whole, model_curve(estimate, whole), ":", color=BLUE, linewidth=1.2)
     axes.plot(covered, model_curve(estimate, covered), color=BLUE, label="fit")
-    peak = f"peak, {quantity(estimate, 'p_mp')}"
+    peak = f"peak, {quantity(estimate, 'p_mp')} (95 %)"
     axes.plot(estimate.v_mp, estimate.i_mp, "D", color=ORANGE, mec="white", zorder=4, label=peak)
     axes.legend(loc="lower left")
 

@@ -4,7 +4,7 @@ import json
 import math
 from typing import Any
 
-from kneefit_core.estimate import QUANTITIES, Estimate
+from kneefit_core.estimate import INTERVAL_SIGMAS, QUANTITIES, Estimate
 
 # Short label and unit of each quantity.
 LABELS = {
@@ -23,6 +23,7 @@ LABELS = {
 }
 EFFECTIVE = "resistance_effective"
 NUMBERS = (*QUANTITIES, EFFECTIVE)  # all that an estimate gives with a sigma
+INTERVAL_NOTE = "± is a 95 % interval"  # to be said once, wherever `with_interval` is shown
 _encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
 
 
@@ -30,6 +31,11 @@ def label(estimate: Estimate, name: str) -> str:
     """A quantity's short name; Rs is marked as apparent without an open-circuit sample."""
     apparent = name == "resistance_series" and not estimate.anchored
     return LABELS[name][0] + (" (apparent)" if apparent else "")
+
+
+def with_interval(value: float, sigma: float | None) -> str:
+    """A value and its 95 % interval, for people. `sigma` is one standard deviation."""
+    return with_sigma(value, sigma and INTERVAL_SIGMAS * sigma)
 
 
 def with_sigma(value: float, sigma: float | None) -> str:
@@ -52,7 +58,7 @@ def quantity(estimate: Estimate, name: str, unit: bool = True) -> str:
         return "-"
     if name in estimate.undetermined:
         return "undetermined"
-    text = with_sigma(value, estimate.sigma.get(name))
+    text = with_interval(value, estimate.sigma.get(name))
     return f"{text} {LABELS[name][1]}".rstrip() if unit else text
 
 

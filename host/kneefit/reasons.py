@@ -8,16 +8,17 @@ REASONS = {
     "no_span": "the points lie at too few different voltages",
     "dark": "the device delivers no power: it is dark, or the current is only noise",
     "no_knee": "the points do not cover the knee, where the power peaks",
-    "shaded": "not one diode curve: it has a step, most likely from partial shading",
-    "poor_fit": "not one diode curve: the points stray too far from the best one",
+    "shaded": "the curve has a step, most likely from partial shading",
+    "poor_fit": "the points stray too far from the best single-diode curve",
     "bad_conditions": "the cell count must be positive and the temperature above absolute zero",
     # The companion.
     "off_peak": "the converter was not at the peak: a limit holds it, or it is still tracking",
-    "ignored": "the panel's voltage did not follow the scan: no room below, or targets ignored",
+    "ignored": "the panel's voltage did not follow the scan: the converter cannot go lower, or "
+    "it ignores the targets",
     "unsettled": "the panel's voltage did not come to rest in time",
     "stalled": "the control loop paused too long, or too often, during the scan",
-    "light_changed": "the light changed unevenly during the scan, or a reading was wild",
-    "bad_samples": "the sensor stopped giving numbers during the scan",
+    "light_changed": "the irradiance changed during the scan, or one reading was an outlier",
+    "bad_samples": "the sensor gave no valid readings during the scan",
     "aborted": "the converter took control back during the scan",
     # The reader.
     "not_a_sweep": "the voltage only steps to and fro: this is a tracking log, not a curve",
@@ -26,7 +27,7 @@ REASONS = {
     "sweep_too_fast": "the other controller crossed the knee in too few readings",
     # The host's solvers.
     "not_converged": "the solver ended far from the best curve; try another seed or method",
-    "solver_failed": "the method broke down on these points",
+    "solver_failed": "the method failed numerically on these points",
     "no_solution": "no single diode with positive resistances meets these datasheet values",
 }
 
@@ -52,7 +53,7 @@ FAULTS = {
     "exception": "the firmware stopped on an error",
     "health_failed": "the day's summary could not be kept",
     "log_failed": "the log could not be written",
-    "link_failed": "the serial link broke down",
+    "link_failed": "the code that answers on the serial port failed",
     "rs_risen": "the series resistance rose above the panel's baseline",
     "fill_lost": "the knee has softened for good, as with cracked, shunted or worn cells",
     "voltage_lost": "a substring's worth of voltage is gone, as with a shorted bypass diode",
@@ -60,9 +61,9 @@ FAULTS = {
 
 # Why a converter rests when nothing is wrong.
 RESTS = {
-    "disarmed": "the power stage stays off until kneefit arm",
+    "disarmed": "the power stage stays off until you run kneefit arm",
     "input_low": "the panel's voltage is too low, as at night",
-    "low_power": "the panel gives next to no current",
+    "low_power": "almost no current is flowing",
 }
 
 # Why no scan is under way. After a refusal, the companion gives that status instead.
@@ -73,24 +74,24 @@ WAITS = {
     "starting": "the converter is on its way from open circuit to the peak",
     "near_limit": "the converter runs so near a limit that a scan would cross it",
     "held": "the converter is stopped, or a limit holds it",
-    "dark": "the panel gives next to no voltage, as at night",
-    "no_current": "the panel has voltage but next to no current: dim light, a stopped "
-    "converter, or a current sensor with the wrong sign",
+    "dark": "the panel gives almost no voltage, as at night",
+    "no_current": "almost no current is flowing: the sky is dark, the converter is stopped, "
+    "or the current sensor has the wrong sign",
     "reversed": "the current is negative: it must be positive when the panel delivers power",
     "no_room": "the panel's peak is too near the battery's voltage to scan below it, as with a "
     "hot 36-cell panel on a full 12 V battery",
-    "unsteady": "the power or the voltage keeps changing: clouds, noise, or a restless tracker",
+    "unsteady": "the power or the voltage keeps changing, because of clouds, noise or a "
+    "restless tracker",
     "clock": "the time does not advance in milliseconds, or the loop is slower than once a second",
-    "bad_samples": "the sensor gives no numbers",
+    "bad_samples": "the sensor gives no valid readings",
 }
 
 # What the companion doubts of its setting, although it still gives estimates.
 DOUBTS = {
     "cell_count": "the panel's voltage does not suit that many silicon cells: check the count, "
     "or look for a shorted bypass diode",
-    "current_zero": "the reading at open circuit is off the curve of the others, and was "
-    "corrected: the current sensor has an offset or a floor, or V and I are read apart under "
-    "ripple",
+    "current_zero": "the open-circuit reading had to be corrected: the current sensor has an "
+    "offset or cannot read zero, or ripple falls between its readings of voltage and current",
 }
 
 

@@ -9,6 +9,7 @@ INF = float("inf")
 EPSILON = 2.3e-16 if 1.0 + 1e-10 > 1.0 else 1.2e-7  # of this runtime's floats
 VOLTS_PER_KELVIN = 8.617333e-5  # k / q
 ZERO_CELSIUS = 273.15
+INTERVAL_SIGMAS = 2.0  # every +- that a person reads is this many sigmas: a 95 % interval
 
 PARAMETERS = (
     "photocurrent",
@@ -66,7 +67,7 @@ class Estimate:
     def __repr__(self) -> str:
         if self.status != "ok":
             return "<Estimate refused: %s>" % self.status
-        return "<Estimate %s, %s%s, %s>" % (
+        return "<Estimate %s, %s%s, %s (95 %%)>" % (
             self._show("p_mp", "W"),
             "" if self.anchored else "apparent ",
             self._show("resistance_series", "ohm"),
@@ -76,4 +77,5 @@ class Estimate:
     def _show(self, name: str, unit: str) -> str:
         if name in self.undetermined:
             return name + " undetermined"
-        return "%s %.4g +- %.2g %s" % (name, getattr(self, name), self.sigma.get(name, NAN), unit)
+        margin = INTERVAL_SIGMAS * self.sigma.get(name, NAN)
+        return "%s %.4g +- %.2g %s" % (name, getattr(self, name), margin, unit)

@@ -3,7 +3,7 @@ import math
 
 import pytest
 
-from kneefit.present import fields, json_line, with_sigma
+from kneefit.present import fields, json_line, quantity, with_sigma
 from kneefit_core import Estimate
 
 
@@ -19,6 +19,14 @@ from kneefit_core import Estimate
 )
 def test_a_value_shows_the_digits_that_its_sigma_justifies(value, sigma, text):
     assert with_sigma(value, sigma) == text
+
+
+def test_people_read_two_sigmas_and_programs_one():
+    estimate = Estimate()
+    estimate.p_mp, estimate.sigma["p_mp"] = 150.0, 0.17
+    assert quantity(estimate, "p_mp") == "150.00 ± 0.34 W"
+    assert "p_mp 150 +- 0.34 W" in repr(estimate) and "95 %" in repr(estimate)
+    assert fields(estimate)["sigma"] == {"p_mp": 0.17}
 
 
 def test_json_is_strict():

@@ -21,7 +21,7 @@ _MOST_UNREADABLE = 12
 _KEY_POINTS = ("p_mp", "v_mp", "i_mp", "v_oc", "i_sc")
 _PARAMETERS = ("resistance_series", "resistance_shunt", "n", "nNsVth", "photocurrent",
                "saturation_current")  # fmt: skip
-_APPARENT = "Rs is apparent: with no point near open circuit it serves only to compare alike"
+_APPARENT = "Rs is apparent: no point is near open circuit, so compare it only with similar curves"
 
 
 class Text:
@@ -108,7 +108,7 @@ class Text:
 
     def _footnotes(self) -> Iterator[str]:
         if "±" in self._marks:
-            yield "\n± is one sigma; --json and --out give every quantity."
+            yield f"\n{present.INTERVAL_NOTE}. --json and --out give every quantity."
         if "*" in self._marks:
             yield from _wrap(_APPARENT, "* ")
         for warning in self._warnings:
@@ -145,8 +145,9 @@ def _number(value: float | None, form: str) -> str:
 def _power_at_stc(row: Row) -> str:
     if not row.stc or row.stc.status != "ok":
         return ""
-    loose = "p_mp" in row.stc.undetermined
-    return "undetermined" if loose else present.with_sigma(row.stc.p_mp, row.stc.sigma["p_mp"])
+    if "p_mp" in row.stc.undetermined:
+        return "undetermined"
+    return present.with_interval(row.stc.p_mp, row.stc.sigma["p_mp"])
 
 
 def _from_nameplate(row: Row) -> str:
@@ -209,7 +210,7 @@ def _in_full(row: Row, alone: bool) -> Iterator[str]:
     if any(conditions):
         yield "  measured: " + ", ".join(each for each in conditions if isinstance(each, str))
     if fit.status == "ok":
-        yield f"  ok: {fit.method}, {row.points} points; ± is one sigma"
+        yield f"  ok: {fit.method}, {row.points} points; {present.INTERVAL_NOTE}"
         left = [(present.label(fit, name), present.quantity(fit, name)) for name in _KEY_POINTS]
         left.append(("FF", _number(fit.fill_factor, ".4f") or "undetermined"))
         left.append(("RMSE", f"{fit.rmse:.4e} A"))

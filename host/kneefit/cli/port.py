@@ -19,15 +19,15 @@ PortOption = Annotated[
     typer.Option(
         "--port",
         help="A serial port, or any pyserial URL such as socket://127.0.0.1:7000. "
-        "Without it, the board that is plugged in.",
+        "By default, kneefit finds the board that is plugged in.",
     ),
 ]
 TimeoutOption = Annotated[
     float | None,
     typer.Option(
         "--timeout",
-        help=f"Seconds that the board may stay silent: {TIMEOUT_S:g}, or {URL_TIMEOUT_S:g} on a "
-        "URL, unless given.",
+        help=f"Give up after so many seconds of silence. The default is {TIMEOUT_S:g}, or "
+        f"{URL_TIMEOUT_S:g} on a URL.",
     ),
 ]
 

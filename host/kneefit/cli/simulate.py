@@ -23,6 +23,7 @@ from kneefit.sim.serve import serve as serve_board
 DEFAULT_MINUTES = 20
 DEFAULT_HOUR = 10
 MOST_ROWS = 40
+FIRST = "Options"  # the group that the help shows first: what a newcomer needs
 
 
 def _option(panel: str, text: str, *names: str, **settings: Any) -> Any:
@@ -30,7 +31,7 @@ def _option(panel: str, text: str, *names: str, **settings: Any) -> Any:
 
 
 def _choice(panel: str, choices: Any, text: str = "", *names: str) -> Any:
-    return _option(panel, f"{text} One of {', '.join(choices)}.".strip(), *names, metavar="NAME")
+    return _option(panel, f"{text} One of: {', '.join(choices)}.", *names, metavar="NAME")
 
 
 def _with_hardware_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -64,64 +65,89 @@ def _with_hardware_options(command: Callable[..., None]) -> Callable[..., None]:
 
 @_with_hardware_options
 def command(
-    irradiance: Annotated[
-        Path | None, _option("Weather", "Measured weather: time and W/m2.", metavar="FILE")
-    ] = None,
     sky_name: Annotated[
-        str | None, _choice("Weather", sky.SKIES, "Generated weather; cloudy if unset.", "--sky")
+        str | None, _choice(FIRST, sky.SKIES, "The weather, which is cloudy by default.", "--sky")
     ] = None,
     minutes: Annotated[
-        float | None, _option("Weather", f"How long: {DEFAULT_MINUTES}, or all of a file.")
-    ] = None,
-    start: Annotated[
         float | None,
-        _option("Weather", f"Hour of the day ({DEFAULT_HOUR}), or hours into a file."),
+        _option(FIRST, f"How long to simulate: {DEFAULT_MINUTES}, or all of a weather file."),
     ] = None,
-    column: Annotated[
-        str | None, _option("Weather file", "Heading or number of the irradiance.")
-    ] = None,
-    step: Annotated[
-        float | None, _option("Weather file", "Seconds between rows, in place of their times.")
-    ] = None,
-    encoding: Annotated[str | None, _option("Weather file", "Such as cp1252.")] = None,
-    decimal: Annotated[str | None, _option("Weather file", 'Decimal mark: "." or ",".')] = None,
-    panel: Annotated[str, _choice("Panel", PANELS)] = "60-cell",
-    added_ohms: Annotated[float, _option("Panel", "Corrosion in series with the panel.")] = 0.0,
+    panel: Annotated[str, _choice(FIRST, PANELS, "The module.")] = "60-cell",
+    added_ohms: Annotated[
+        float, _option(FIRST, "Add this resistance in series, as a bad connector would.")
+    ] = 0.0,
     shade: Annotated[
-        str | None, _option("Panel", "Share of the light on each substring, such as 1,1,0.3.")
+        str | None,
+        _option(FIRST, "Give each substring this share of the irradiance.", metavar="1,1,0.3"),
     ] = None,
-    battery: Annotated[str, _choice("Battery", BATTERIES)] = "charging",
-    lag_ms: Annotated[
-        float | None, _option("Converter", "A converter with no coil, and this time constant.")
-    ] = None,
-    sensor: Annotated[str, _choice("Sensor", SENSORS)] = "ina228",
-    noise: Annotated[
-        Path | None, _option("Sensor", "Raw readings, replayed as the noise.", metavar="FILE")
-    ] = None,
-    thermometer: Annotated[bool, _option("Sensor", "Measure the cells' temperature.")] = True,
-    period: Annotated[float, _option("Firmware", "Seconds between scans.")] = 120.0,
-    sweep_period: Annotated[
-        float | None, _option("Firmware", "Seconds between sweeps for shade; 0 for none.")
-    ] = None,
-    open_circuit: Annotated[bool, _option("Firmware", "Let a scan stop the stage.")] = True,
-    tick_ms: Annotated[int, _option("Firmware", "The control tick.")] = 20,
-    runtime: Annotated[str, _choice("Firmware", RUNTIMES, "What runs it.")] = "auto",
-    ideal: Annotated[
-        bool, typer.Option("--ideal", help="A panel of one diode, and a converter with no coil.")
-    ] = False,
-    seed: Annotated[int, typer.Option(min=0, max=2**30, help="Of weather and noise.")] = 0,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     serve: Annotated[
         int | None,
-        typer.Option(
-            min=0, max=65535, metavar="PORT", help="Be a board on this loopback port instead."
+        _option(
+            FIRST,
+            "Act as a board on this port of 127.0.0.1, for kneefit status, logs and mqtt.",
+            metavar="PORT",
         ),
     ] = None,
-    speed: Annotated[float, typer.Option(help="With --serve: times faster than real.")] = 1.0,
+    as_json: Annotated[bool, _option(FIRST, "Print one JSON object.", "--json")] = False,
+    start: Annotated[
+        float | None,
+        _option("The run", f"Start at this hour ({DEFAULT_HOUR}), or so many hours into a file."),
+    ] = None,
+    seed: Annotated[
+        int, _option("The run", "The same seed gives the same run.", min=0, max=2**30)
+    ] = 0,
+    speed: Annotated[
+        float, _option("The run", "With --serve, run so many times faster than real time.")
+    ] = 1.0,
+    ideal: Annotated[
+        bool,
+        _option("The run", "Use a panel of one diode, and a converter with no coil.", "--ideal"),
+    ] = False,
+    irradiance: Annotated[
+        Path | None,
+        _option("Measured weather", "Replay a table of time and W/m2.", metavar="FILE"),
+    ] = None,
+    column: Annotated[
+        str | None, _option("Measured weather", "The irradiance column's heading or number.")
+    ] = None,
+    step: Annotated[
+        float | None,
+        _option("Measured weather", "Take the rows to be so many seconds apart."),
+    ] = None,
+    encoding: Annotated[
+        str | None, _option("Measured weather", "The file's text encoding, such as cp1252.")
+    ] = None,
+    decimal: Annotated[
+        str | None, _option("Measured weather", 'The file\'s decimal mark: "." or ",".')
+    ] = None,
+    period: Annotated[float, _option("Firmware", "The seconds between scans.")] = 120.0,
+    sweep_period: Annotated[
+        float | None, _option("Firmware", "The seconds between sweeps for shade; 0 for none.")
+    ] = None,
+    open_circuit: Annotated[
+        bool, _option("Firmware", "Let each scan stop the converter to read Voc.")
+    ] = True,
+    tick_ms: Annotated[int, _option("Firmware", "The period of the control loop.")] = 20,
+    runtime: Annotated[str, _choice("Firmware", RUNTIMES, "The Python that runs it.")] = "auto",
+    battery: Annotated[str, _choice("Battery", BATTERIES, "The battery's state.")] = "charging",
+    lag_ms: Annotated[
+        float | None, _option("Converter", "Model no coil, only a lag with this time constant.")
+    ] = None,
+    sensor: Annotated[str, _choice("Sensor", SENSORS, "What measures the panel.")] = "ina228",
+    noise: Annotated[
+        Path | None, _option("Sensor", "Replay these raw readings as the noise.", metavar="FILE")
+    ] = None,
+    thermometer: Annotated[bool, _option("Sensor", "Measure the cells' temperature.")] = True,
     *,
     parts: dict[str, Any],
 ) -> None:
-    """Run the firmware against a simulated panel and converter."""
+    """Run the firmware against a simulated panel and converter.
+
+    It prints the firmware's estimates beside the truth. No option is needed.
+
+    The first group has the usual options. The others describe your own hardware and its flaws.
+    """
+    check_range("--serve", serve or 0, 0, 65535)
     if serve is not None and (as_json or runtime not in ("auto", "cpython")):
         raise KneefitError("--serve runs in CPython until Ctrl-C: leave out --json and --runtime")
     if serve is None and speed != 1:

@@ -186,7 +186,7 @@ def _scan_rows(status: dict[str, Any], scans: list[Scan]) -> Iterator[tuple[str,
         if estimate.status != "ok":
             yield "Last scan", f"{ago}, refused as {explain(estimate.status)}"
             continue
-        yield "Estimate", f"{ago}, from {len(estimate.volts)} points; ± is one sigma"
+        yield "Estimate", f"{ago}, from {len(estimate.volts)} points; {present.INTERVAL_NOTE}"
         for name in _SHOWN:
             if (text := present.quantity(estimate, name)) != "-":
                 yield "  " + present.label(estimate, name), text

@@ -17,40 +17,50 @@ def _part(group: str, default: Any, text: str, low: float = 0, high: float = 1) 
 class Hardware:
     """By default a healthy panel on an ordinary converter. Each field is also an option."""
 
-    in_series: int = _part(CELLS, 1, "Modules in series.", 1, 2)
-    mismatch: float = _part(CELLS, 0.005, "One sigma of the cells' currents, as a share.", 0, 0.2)
-    second_diode: float = _part(CELLS, 0.02, "Its share of the current at Voc; worn: 1.", 0, 10)
-    dirt: float = _part(CELLS, 0.0, "The share of its light that the bottom row loses.")
-    shorted: int = _part(CELLS, 0, "Bypass diodes that are shorted.", 0, 7)
-    cracked: int = _part(CELLS, 0, "Cells with a fifth of their area behind 0.1 ohm.", 0, 144)
-    shunted: int = _part(CELLS, 0, "Cells with 0.5 ohm across them.", 0, 144)
-    dim_rs: float = _part(CELLS, 0.0, "The share by which Rs rises in dim light.", -0.9, 10)
-    storage_ms: float = _part(CELLS, 0.0, "Cell capacitance; 1 for heterojunction cells.", 0, 10)
-    panel_seed: int = _part(CELLS, 0, "Picks the cells.", 0, 2**20)
+    in_series: int = _part(CELLS, 1, "The number of modules in series.", 1, 2)
+    mismatch: float = _part(
+        CELLS, 0.005, "The standard deviation of the cells' currents, as a share.", 0, 0.2
+    )
+    second_diode: float = _part(
+        CELLS, 0.02, "The recombination diode's share of the current at Voc; 1 is worn.", 0, 10
+    )
+    dirt: float = _part(CELLS, 0.0, "The share of its irradiance that the bottom row loses.")
+    shorted: int = _part(CELLS, 0, "Short this many bypass diodes.", 0, 7)
+    cracked: int = _part(CELLS, 0, "Put a fifth of this many cells' area behind 0.1 ohm.", 0, 144)
+    shunted: int = _part(CELLS, 0, "Put 0.5 ohm across this many cells.", 0, 144)
+    dim_rs: float = _part(CELLS, 0.0, "The share by which Rs rises at low irradiance.", -0.9, 10)
+    storage_ms: float = _part(
+        CELLS, 0.0, "The cells' capacitance, as a time; 1 suits heterojunction cells.", 0, 10
+    )
+    panel_seed: int = _part(CELLS, 0, "The same seed gives the same cells.", 0, 2**20)
 
-    stage: str = _part(CONVERTER, STAGES[0], f"One of {', '.join(STAGES)} (which has no coil).")
-    coil_uh: float = _part(CONVERTER, 47.0, "The coil.", 5, 1000)
-    in_uf: float = _part(CONVERTER, 1000.0, "The input capacitor.", 20, 20_000)
-    out_uf: float = _part(CONVERTER, 470.0, "The output capacitor.", 20, 20_000)
-    backflow_fet: bool = _part(CONVERTER, False, "A FET between the panel and the stage.")
+    stage: str = _part(CONVERTER, STAGES[0], f"One of: {', '.join(STAGES)} (which has no coil).")
+    coil_uh: float = _part(CONVERTER, 47.0, "The coil's inductance.", 5, 1000)
+    in_uf: float = _part(CONVERTER, 1000.0, "The input capacitance.", 20, 20_000)
+    out_uf: float = _part(CONVERTER, 470.0, "The output capacitance.", 20, 20_000)
+    backflow_fet: bool = _part(CONVERTER, False, "Put a FET between the panel and the stage.")
 
-    amp_hours: float = _part(BATTERY, 50.0, "Of a filling battery.", 0.1, 10_000)
-    charge: float = _part(BATTERY, 0.9, "Of a filling battery at the start, as a share.")
-    load_amps: float = _part(BATTERY, 0.0, "What drains a filling battery.", 0, 50)
-    ripple_volts: float = _part(BATTERY, 0.0, "The peak of an inverter's ripple.", 0, 1)
-    ripple_hz: float = _part(BATTERY, 100.0, "Its frequency.", 10, 1000)
+    amp_hours: float = _part(BATTERY, 50.0, "The capacity of a filling battery.", 0.1, 10_000)
+    charge: float = _part(BATTERY, 0.9, "How full a filling battery starts, from 0 to 1.")
+    load_amps: float = _part(BATTERY, 0.0, "The load on a filling battery.", 0, 50)
+    ripple_volts: float = _part(BATTERY, 0.0, "The amplitude of an inverter's ripple.", 0, 1)
+    ripple_hz: float = _part(BATTERY, 100.0, "The frequency of that ripple.", 10, 1000)
 
-    settle_ms: float = _part(SENSOR, 4.0, "From a move to the start of a reading.", 0, 500)
+    settle_ms: float = _part(SENSOR, 4.0, "The wait between a move and the next reading.", 0, 500)
     average_ms: float = _part(SENSOR, 9.0, "How long a reading averages.", 0, 400)
-    skew_ms: float = _part(SENSOR, 0.0, "How much later V is read than I.", -50, 50)
-    behind_capacitor: bool = _part(SENSOR, False, "Sense the current behind the capacitor.")
-    offset_amps: float = _part(SENSOR, 0.0, "The current's offset.", -5, 5)
-    drift_amps: float = _part(SENSOR, 0.0, "The offset's swing, once in four hours.", 0, 5)
+    skew_ms: float = _part(SENSOR, 0.0, "Read the voltage this long after the current.", -50, 50)
+    behind_capacitor: bool = _part(SENSOR, False, "Sense the current behind the input capacitor.")
+    offset_amps: float = _part(SENSOR, 0.0, "What the sensor reads at no current.", -5, 5)
+    drift_amps: float = _part(SENSOR, 0.0, "How far that offset swings, every four hours.", 0, 5)
     floor_amps: float | None = _part(SENSOR, None, "The least that a one-way sensor reads.", -5, 5)
-    smoothing: float = _part(SENSOR, 0.0, "The share of the last current in the next.", 0, 0.99)
+    smoothing: float = _part(
+        SENSOR, 0.0, "The share of each current reading that stays in the next.", 0, 0.99
+    )
     spike_share: float = _part(SENSOR, 0.0, "The share of currents that read full scale.")
-    bus_errors_per_s: float = _part(SENSOR, 0.0, "Failed transfers.", 0, 1000)
-    out_volts_gain: float = _part(SENSOR, 1.0, "Of the battery's reading.", 0.8, 1.2)
+    bus_errors_per_s: float = _part(SENSOR, 0.0, "How often a transfer fails.", 0, 1000)
+    out_volts_gain: float = _part(
+        SENSOR, 1.0, "The battery's measured voltage over its true one.", 0.8, 1.2
+    )
 
     def __post_init__(self) -> None:
         for part in fields(self):

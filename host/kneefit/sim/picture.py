@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from kneefit import plots, present
 from kneefit.sim.outcome import Outcome, Scan
+from kneefit_core.estimate import INTERVAL_SIGMAS
 
 RS = "resistance_series"
 TRUTH = "#a5dcc8"  # plots.GREEN, pale enough to lie under the fit
@@ -43,7 +44,10 @@ def _draw_curve(axes: Axes, scan: Scan) -> None:
     names = (RS, "n", "p_mp")
     columns = {
         (0.05, plots.MUTED): ["", *(present.label(estimate, name) for name in names)],
-        (0.15, plots.BLUE): ["estimate", *(present.quantity(estimate, name) for name in names)],
+        (0.15, plots.BLUE): [
+            "estimate",
+            *(present.quantity(estimate, name) for name in names),
+        ],
         (0.58, plots.GREEN): ["truth", *(f"{truth[name]:.6g}" for name in names)],
     }
     for (left, colour), cells in columns.items():
@@ -66,7 +70,7 @@ def _draw_light(axes: Axes, outcome: Outcome, shown: Scan) -> None:
     axes.legend(
         loc="lower left", ncols=3, frameon=False, borderpad=0, handletextpad=0.2, columnspacing=1
     )
-    axes.set(ylabel="Light (W/m²)", ylim=(0, None), xlim=(-0.3, minutes[-1]))
+    axes.set(ylabel="Irradiance (W/m²)", ylim=(0, None), xlim=(-0.3, minutes[-1]))
     axes.tick_params(labelbottom=False)
     axes.set_title("While it tracks under passing clouds")
 
@@ -77,11 +81,11 @@ def _draw_resistance(axes: Axes, outcome: Outcome) -> None:
     axes.errorbar(
         [scan.time_s / 60 for scan in scans],
         [1000 * scan.estimate.resistance_series for scan in scans],
-        [2000 * scan.estimate.sigma[RS] for scan in scans],
+        [1000 * INTERVAL_SIGMAS * scan.estimate.sigma[RS] for scan in scans],
         fmt="o",
         markersize=4.5,
         elinewidth=1.2,
     )
     axes.locator_params(axis="x", steps=[1, 2, 5, 10])
     axes.set(xlabel="Minutes", ylabel="Rs (mΩ)")
-    axes.set_title("Each scan's Rs ± 2 sigma, on the truth")
+    axes.set_title("Each scan's Rs and 95 % interval, on the true Rs")

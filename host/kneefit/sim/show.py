@@ -16,9 +16,14 @@ from kneefit.reasons import explain
 from kneefit.sim.hardware import Hardware
 from kneefit.sim.outcome import Outcome, Scan
 from kneefit.sim.plant import CellPanel
+from kneefit_core.estimate import INTERVAL_SIGMAS
 
 SHOWN = ("resistance_series", "n", "p_mp")
 _RUNTIMES = {"micropython": "real MicroPython", "cpython": "CPython"}
+_MODEL_NOTE = (
+    "The fit assumes equal cells of one diode each. This panel's cells differ and have two, which "
+    "shifts the fitted Rs and n a little."
+)
 J_PER_WH = 3600
 
 
@@ -85,7 +90,8 @@ def print_outcome(console: Console, outcome: Outcome, most_rows: int) -> None:
     console.print(
         f"The firmware ran in {_RUNTIMES[outcome.runtime]} {outcome.runtime_version} for "
         f"{_clock(scenario.seconds)}, against a simulated {scenario.panel} panel, "
-        f"{_converter(scenario.hardware)} and {scenario.sensor} sensor."
+        f"{_converter(scenario.hardware)} and {scenario.sensor} sensor. "
+        f"Each {present.INTERVAL_NOTE}."
     )
     if accepted:
         picks = np.linspace(0, len(accepted) - 1, min(most_rows, len(accepted)))
@@ -143,12 +149,12 @@ def _scan_rows(outcome: Outcome) -> list[tuple[str, str]]:
     rows += [("  refused", f"{count} {explain(word)}") for word, count in outcome.refused.items()]
     pool, true_ohms = outcome.pool, outcome.true_ohms
     if pool.scans:
-        pooled = present.with_sigma(pool.resistance_series, pool.sigma)
+        pooled = present.with_interval(pool.resistance_series, pool.sigma)
         error = pool.resistance_series / true_ohms - 1
         name = "Pooled Rs" if pool.anchored else "Pooled Rs (apparent)"
         rows.append((name, f"{pooled} ohm; true {true_ohms:.4f} ({100 * error:+.1f} %)"))
         if isinstance(outcome.scenario.panel_at(0), CellPanel):
-            rows.append(("", "Uneven cells and a second diode move a fitted Rs and n."))
+            rows.append(("", _MODEL_NOTE))
     return rows
 
 
@@ -157,7 +163,7 @@ def _coil_rows(outcome: Outcome) -> list[tuple[str, str]]:
         return []
     low, high, steady = outcome.coil
     return [
-        ("Coil current", f"{round(low, 1) + 0:.1f} to {high:.1f} A; at rest up to {steady:.1f} A")
+        ("Coil current", f"{round(low, 1) + 0:.1f} to {high:.1f} A; steady up to {steady:.1f} A")
     ]
 
 
@@ -171,7 +177,7 @@ def _energy_rows(outcome: Outcome) -> list[tuple[str, str]]:
         rows.append(("Tracking efficiency", "none: it was dark"))
     if math.isfinite(outcome.scan_cost):
         cost, sigma = 100 * outcome.scan_cost, 100 * outcome.scan_cost_sigma
-        spread = f" ± {sigma:.3f}" if math.isfinite(sigma) else ""
+        spread = f" ± {INTERVAL_SIGMAS * sigma:.3f}" if math.isfinite(sigma) else ""
         text = f"{cost:.3f}{spread} % of the energy of a run without scans"
         rows.append(("Cost of scanning", text + (": a gain" if cost < -1 else "")))
     held = {

@@ -99,7 +99,7 @@ class Fit(Estimate):
         return {
             label: "undetermined"
             if name in self.undetermined
-            else present.with_sigma(getattr(self, name), self.sigma.get(name))
+            else present.with_interval(getattr(self, name), self.sigma.get(name))
             for name, label in SECOND_DIODE.items()
             if getattr(self, name) is not None
         }

@@ -21,6 +21,7 @@ from kneefit.solvers.coefficients import ALPHA, BETA, Coefficient, Written
 from kneefit.solvers.model import KEY_POINTS, ZERO_CELSIUS, Array, Diode
 from kneefit.solvers.result import NAN, Fit, diode_of
 from kneefit.solvers.settings import reject_unknown
+from kneefit_core.estimate import INTERVAL_SIGMAS
 
 IRRADIANCE = 1000.0
 CELL_TEMP_C = 25.0
@@ -84,11 +85,12 @@ class Stc:
         lines = ["at STC (1000 W/m2, 25 C):"]
         for name in ("p_mp", "v_mp", "i_mp", "v_oc", "i_sc"):
             label, unit = present.LABELS[name]
-            text = f"{present.with_sigma(getattr(self, name), self.sigma[name])} {unit}"
+            text = f"{present.with_interval(getattr(self, name), self.sigma[name])} {unit}"
             lines.append(f"  {label:<5}{'undetermined' if name in self.undetermined else text}")
         if (percent := self.from_nameplate_percent) is not None:
-            sigma, side = self.sigma["from_nameplate_percent"], ("above", "below")[percent < 0]
-            lines[1] += f", {abs(percent):.1f} ± {sigma:.1f} % {side} {self.nameplate:g} W"
+            margin = INTERVAL_SIGMAS * self.sigma["from_nameplate_percent"]
+            side = "below" if percent < 0 else "above"
+            lines[1] += f", {abs(percent):.1f} ± {margin:.1f} % {side} {self.nameplate:g} W"
         return lines
 
 

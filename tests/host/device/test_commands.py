@@ -32,7 +32,7 @@ def test_status_shows_state_faults_and_the_estimate_with_its_limits(run, board):
         r"State +stopped \(temperature",
         r"Faults +temperature",
         r"30 V +5 A +150 W",
-        r"Pmp +150.00 ± 0.17 W",
+        r"Pmp +150.00 ± 0.3[34] W",
         r"Rs \(apparent\)",
         r"Rsh +undetermined",
         r"refused as dark",
