@@ -94,7 +94,7 @@ def command(
         _option("The run", f"Start at this hour ({DEFAULT_HOUR}), or so many hours into a file."),
     ] = None,
     seed: Annotated[
-        int, _option("The run", "The same seed gives the same run.", min=0, max=2**30)
+        int, _option("The run", "It picks the clouds and the noise.", min=0, max=2**30)
     ] = 0,
     speed: Annotated[
         float, _option("The run", "With --serve, run so many times faster than real time.")
