@@ -13,13 +13,13 @@ from kneefit.solvers.model import Array, Indices
 from kneefit.solvers.problem import Points
 from kneefit.solvers.result import Fit
 from kneefit.solvers.verdict import Residuals, Verdict
+from kneefit_core.extraction import NARROW
+from kneefit_core.extraction.scale import NEAR_OPEN
 
 METHOD = "least-squares"
-NEAR_OPEN = 0.1  # of Imp: with a point below this, Rs is more than apparent
 TOLERABLE_RMSE = 0.005  # of Imp: no more than the noise of a cheap sensor
 SHORT = 20  # points; among so few, a wild one is never tolerable
 ROUNDS = 3  # of leaving out wild points; each may uncover the next
-NARROW = 0.25  # of Vmp: over a narrower window, noise may hide the knee's shape altogether
 BLOCK_POINTS = 32_000  # fitted together: enough to spread numpy's overhead, and still in the cache
 # The parameters bend to follow a misfit, so the residuals show only part of it. With this factor
 # on their sigma, two sigmas hold the true ones of simulated modules with a small step.

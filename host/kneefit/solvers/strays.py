@@ -4,12 +4,16 @@ import numpy as np
 
 from kneefit.solvers import shape
 from kneefit.solvers.model import Array, Indices
-from kneefit.solvers.uncertainty import VOLTAGE_NOISE, Assessment
+from kneefit.solvers.uncertainty import Assessment
+from kneefit_core.extraction.noise import (
+    LEAST_SEEN,
+    MIN_TO_DROP,
+    VOLTAGE_NOISE,
+    WILD_SIGMAS,
+    WILD_SIZE,
+)
 
-MIN_TO_DROP = 10  # points
 LONG = 40  # points; on a shorter curve, two odd ones in a row may be a real feature
-WILD_SIGMAS = 7.0  # from the curve through the other points, in their noise
-WILD_SIZE = 0.008  # of Imp
 SPIKE_SIZE = 0.04  # of the flat part's current
 SPIKE_VOLTS = 0.02  # of the highest voltage: so small an error in voltage makes no spike
 MOST_SPIKES = 3  # and one for each 50 points; more of them are the curve's own shape
@@ -24,7 +28,7 @@ REST_WIDTH = 0.03  # of the highest voltage, to each side
 def wild(found: Assessment) -> Indices:
     """For each row, the point whose removal takes away most of the squared error; else -1."""
     count, squares = found.errors.shape[1], found.errors**2
-    alone = np.maximum(1 - found.leverage, 0.05)
+    alone = np.maximum(1 - found.leverage, LEAST_SEEN)
     share = 1 / (1 + (count - 6) / WILD_SIGMAS**2)
     weighed = squares / (1 + VOLTAGE_NOISE * found.slope**2)
     gain, total = weighed / alone, weighed.sum(axis=1)

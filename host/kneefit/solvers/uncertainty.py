@@ -1,6 +1,7 @@
 """The quantities of a fit and their standard deviations, for many curves at once.
 
-The noise model has noise in both current and voltage, and residuals that neighbours share.
+The noise model is the extractor's, whose modules explain its constants. It has noise in both
+current and voltage, and residuals that neighbours share.
 """
 
 from typing import NamedTuple
@@ -9,20 +10,19 @@ import numpy as np
 
 from kneefit.solvers import model
 from kneefit.solvers.model import Array, Diode, Values
-
-# Noise in voltage shows as noise in current where the curve is steep. Its variance over the
-# current's, per unit, starts from this guess and is corrected by what the residuals show.
-VOLTAGE_NOISE = 0.4
-MARGIN = 1.1  # on sigma, for that correction's own error and for the model's curvature
-BLOCKS = 16  # a longer curve counts as this many independent points, if its residuals say so
-# A lone first point fits exactly, so its residual cannot show how far a real panel departs from
-# the model there. Its variance counts up to this many times more.
-LONE_POINT = 12.0
-# What one sweep cannot show in its own residuals. Of Pmp: windows and whole curves of a real
-# module disagree by this much. Of the shunt, per unit: a real curve steepens toward its knee, so a
-# window sees more shunt than there is.
-HIDDEN_POWER_ERROR = 2.6e-4
-HIDDEN_SHUNT_ERROR = 0.05
+from kneefit_core.extraction.noise import (
+    LEAST_VOLTAGE_NOISE,
+    LONE_POINT,
+    MARGIN,
+    MOST_VOLTAGE_NOISE,
+    VOLTAGE_NOISE,
+)
+from kneefit_core.extraction.sigma import (
+    HIDDEN_POWER_ERROR,
+    HIDDEN_SHUNT_ERROR,
+    HIDDEN_SHUNT_RMSES,
+)
+from kneefit_core.extraction.verdict import BLOCKS
 
 
 class Assessment(NamedTuple):
@@ -70,7 +70,9 @@ def _add_hidden(
     sigma["p_mp"] = np.hypot(sigma["p_mp"], hidden * values["p_mp"])
     lowest, siemens = np.maximum(lowest_volts, 0), values["i_mp"] / values["v_mp"]
     unseen = values["conductance_shunt"] * (lowest / values["v_mp"]) ** 2
-    unseen = np.minimum(unseen, np.minimum(HIDDEN_SHUNT_ERROR, 100 * rmse) * siemens)
+    unseen = np.minimum(
+        unseen, np.minimum(HIDDEN_SHUNT_ERROR, HIDDEN_SHUNT_RMSES * rmse) * siemens
+    )
     sigma["conductance_shunt"] = np.maximum(sigma["conductance_shunt"], unseen)
     for name in ("i_sc", "photocurrent"):
         sigma[name] = np.maximum(sigma[name], unseen * lowest)
@@ -153,8 +155,8 @@ def _noise(residuals: Array, slope: Array, parameters: int) -> Array:
     on_flat = weighed.sum(axis=1, keepdims=True) - on_steep
     surprise = (on_steep / steep_count) / (on_flat / (count - steep_count))
     measurable = np.isfinite(surprise) & (np.minimum(steep_count, count - steep_count) > 4)
-    ratio = np.clip(VOLTAGE_NOISE * np.where(measurable, surprise, 1) ** 2, 0.02, 9.0)
-    shape = 1 + ratio * steepness
+    ratio = VOLTAGE_NOISE * np.where(measurable, surprise, 1) ** 2
+    shape = 1 + np.clip(ratio, LEAST_VOLTAGE_NOISE, MOST_VOLTAGE_NOISE) * steepness
     freedom = max(count - parameters, 0.1)
     student = MARGIN * (1 + 1.3 / freedom + 4.7 / freedom**3)  # Student's t at two sigma
     return shape * ((squares / shape).sum(axis=1, keepdims=True) * student**2 / freedom)

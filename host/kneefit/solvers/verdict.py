@@ -14,12 +14,10 @@ from kneefit.solvers.model import ZERO_CELSIUS, Array, Indices
 from kneefit.solvers.problem import Points
 from kneefit.solvers.shape import Hollow, Shape
 from kneefit.solvers.uncertainty import Assessment
+from kneefit_core.extraction.describe import MIN_FILL_FACTOR
+from kneefit_core.extraction.scale import MIN_POINTS, MIN_SPAN, MIN_VOLTAGES
 
-MIN_POINTS = 6  # five parameters, and one more to see the noise
-MIN_VOLTAGES = 5
 MIN_CLOUD = 24  # points; among fewer, a curve's corners look like scatter
-MIN_SPAN = 0.03  # of Vmp
-MIN_FILL_FACTOR = 0.27  # a resistor's straight line has 0.25
 KNEE_SIGMAS = 6.0  # mean errors of the flat part; a smaller bend at the last point may be noise
 LOOSEST_POWER = 0.05  # a sigma of Pmp past this share says that the peak was not seen
 
