@@ -12,6 +12,8 @@ from kneefit.solvers.uncertainty import Assessment
 from kneefit_core.extraction.effective import add_effective
 from kneefit_core.extraction.verdict import LOOSEST, undetermined
 
+_DERIVED = ("n", "n_2", "resistance_effective")
+
 
 def describe(diode: Diode, volts: Array, amps: Array, found: Assessment, method: str) -> list[Fit]:
     """A result for each row: parameters, key points, errors and sigma."""
@@ -34,10 +36,15 @@ def describe(diode: Diode, volts: Array, amps: Array, found: Assessment, method:
     return fits
 
 
+def fitted_sigma(fit: Fit) -> dict[str, float]:
+    """The sigmas of what a solver finds, without those that `conclude` derives from them."""
+    return {name: value for name, value in fit.sigma.items() if name not in _DERIVED}
+
+
 def widen(fit: Fit, other: Fit, by_distance: bool) -> None:
     """Be no more certain than another fit of the same points, plus the distance from it."""
     # A double diode is another model, which shares only the key points.
-    names = other.sigma if fit.nNsVth_2 is None else model.KEY_POINTS
+    names = fitted_sigma(other) if fit.nNsVth_2 is None else model.KEY_POINTS
     for name in names:
         if name in fit.sigma:
             value, theirs = getattr(fit, name), getattr(other, name)

@@ -9,7 +9,7 @@ import numpy as np
 
 from kneefit.errors import KneefitError
 from kneefit.solvers import METHODS, MODELS, edge, model, reference, uncertainty
-from kneefit.solvers.describe import conclude, describe, widen
+from kneefit.solvers.describe import conclude, describe, fitted_sigma, widen
 from kneefit.solvers.papers import per_unit, pso, tade, three_point
 from kneefit.solvers.problem import Points, Solution, SolverError
 from kneefit.solvers.result import Fit
@@ -147,7 +147,7 @@ def _by_extractor(points: Points, optimum: Fit) -> Fit:
         optimum.notes = ("used least squares, since the board's extractor found no fit",)
         return optimum
     # A clean scan keeps the very sigma that a board gives it. A whole curve has none yet.
-    fit.sigma = fit.sigma or dict(optimum.sigma)
+    fit.sigma = fit.sigma or fitted_sigma(optimum)
     if optimum.warnings or len(points.volts) > reference.SHORT:
         widen(fit, optimum, by_distance=bool(optimum.warnings))
     more = points.origins(fit.dropped, optimum.dropped + optimum.rest)

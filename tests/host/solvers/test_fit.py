@@ -18,7 +18,7 @@ from kneefit.solvers.model import KEY_POINTS, Diode
 from kneefit.solvers.problem import Points, Solution, Trace
 from kneefit.solvers.result import diode_of
 from kneefit_core.estimate import PARAMETERS
-from support import oracle
+from support import curve_files, oracle
 
 VOLTS = oracle.voltages(oracle.MODULE_60, "whole")
 AMPS = oracle.current(VOLTS, oracle.MODULE_60)
@@ -195,3 +195,15 @@ def test_a_seed_repeats_a_run_and_another_does_not(classic, method):
 def test_a_bad_call_names_its_fault(call, message):
     with pytest.raises(KneefitError, match=message):
         kneefit.fit(*CLASSIC["pwp201"].points(), **call)
+
+
+def test_conditions_change_nothing_but_what_needs_them_on_a_curve_with_a_warning():
+    volts, amps = curve_files.panel(80)
+    amps = amps + np.interp(volts, [4, 5], [0.1, 0])  # a small step
+    plain, told = (
+        kneefit.fit(volts, amps),
+        kneefit.fit(volts, amps, cells_in_series=36, cell_temp_c=25),
+    )
+    assert (told.method, told.status, bool(told.warnings)) == ("edge", "ok", True)
+    assert (told.p_mp, told.sigma["nNsVth"]) == (plain.p_mp, plain.sigma["nNsVth"])
+    assert told.sigma["n"] / told.n == pytest.approx(told.sigma["nNsVth"] / told.nNsVth)
