@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from numpy.typing import ArrayLike, NDArray
 
+from kneefit import replacing
 from kneefit.errors import KneefitError
 from kneefit.present import quantity
 from kneefit_core.estimate import Estimate
@@ -54,12 +55,13 @@ _STYLE: Any = {
 
 
 def check_path(path: str | Path) -> None:
-    """Refuse a picture that could not be saved, before the work that leads to it."""
+    """Refuse a picture that could not be saved, or would replace a photograph, before any work."""
     path = Path(path)
     if path.suffix.lower() not in FORMATS:
         raise KneefitError(f"{path}: a picture's name must end in {', '.join(FORMATS)}")
     if not path.parent.is_dir():
         raise KneefitError(f"{path}: the folder {path.parent} does not exist")
+    replacing.check_replaceable(path, replacing.PICTURE)
 
 
 @contextmanager

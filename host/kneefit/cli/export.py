@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from kneefit import present
+from kneefit import present, replacing
 from kneefit.errors import KneefitError
 from kneefit.export import tables, writers
 from kneefit.logs.history import BoardHistory, load
@@ -39,6 +39,8 @@ def command(
     allowed = _JSON if as_json else _SUFFIXES
     if suffix not in allowed:
         raise KneefitError(f"--out {out} must end in {' or '.join(allowed)}")
+    if out:
+        replacing.check_replaceable(out, replacing.EXPORT)
     boards = load(folder)
     for board in boards:
         _warn_of_losses(board)

@@ -98,7 +98,7 @@ def command(
         from kneefit.results.table import TableFile
 
         table = TableFile(out, model == "double", translation is not None)
-        found = table.others(found)
+        found = table.others(found, reader.conditions)
     in_full = 1 if any(path.is_dir() for path in files) else fit_text.MOST_IN_FULL
     output = _Output(None if as_json else fit_text.Text(files, in_full, not out), table)
     with Stopper() as stopper, _seldom_collecting(), Progress(0, "curves") as meter:
@@ -176,6 +176,8 @@ class _Output:
         self._warn()
         if self.table and self.table.count:
             print(f"Saved {self.table.path}", file=sys.stderr)
+        elif self.table and self.count:
+            print(f"No curve was read, so {self.table.path} is left as it was", file=sys.stderr)
 
     def _note(self, row: Row) -> None:
         curve, fit, stc = row

@@ -6,8 +6,7 @@ from typing import Annotated
 
 import typer
 
-from kneefit import present
-from kneefit.errors import KneefitError
+from kneefit import present, replacing
 from kneefit.report import Assessment, output, write_report
 
 PAGE = "report.html"
@@ -33,8 +32,7 @@ def command(
 def checked_page(path: Path) -> Path:
     """Where a page may be written without harm to any other kind of file."""
     page = path / PAGE if path.is_dir() else path
-    if page.exists() and page.suffix.lower() not in (".html", ".htm"):
-        raise KneefitError(f"{page} exists and is not a web page: give --out a name in .html")
+    replacing.check_replaceable(page, replacing.PAGE)
     return page
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from kneefit import replacing
 from kneefit.curves import Curve, ReadOptions, read_files
 from kneefit.errors import KneefitError, require
 from kneefit.export.tables import Batch
@@ -25,7 +26,6 @@ from kneefit.solvers.problem import Points
 from kneefit.solvers.result import SECOND_DIODE
 
 _ROW_GROUP = 20_000
-_OWN_COLUMN = b"sigma_resistance_series"  # by which an earlier table of results is known
 
 
 def columns(rows: list[Row], double: bool, stc: bool) -> Batch:
@@ -101,7 +101,10 @@ def _all_zoned(batch: Batch) -> bool:
 
 
 class TableFile:
-    """A CSV or Parquet file that takes rows as they come. It is made when the first ones do."""
+    """A CSV or Parquet file that takes rows as they come. It is made when the first ones do.
+
+    An earlier table stays as it is until there is a curve to put in its place.
+    """
 
     def __init__(self, path: Path, double: bool, stc: bool) -> None:
         self.path, self._shape = path, (double, stc)
@@ -112,24 +115,29 @@ class TableFile:
             raise KneefitError(f"cannot write {path}: no such folder, or no right to write there")
         if self._is_parquet:
             require("pyarrow.parquet", "parquet")
+        replacing.check_replaceable(path, replacing.RESULTS)
         self.count = 0
+        self._unreadable: list[Row] | None = [] if path.is_file() else None
         self._file: Any = None
         self._held: list[Batch] = []
 
-    def others(self, files: list[Path]) -> list[Path]:
+    def others(self, files: list[Path], conditions: Path | None) -> list[Path]:
         """The files to read, less this one if an earlier run left it among them."""
         if not self.path.is_file():
             return files
-        rest = [each for each in files if not (each.exists() and each.samefile(self.path))]
-        if len(rest) < len(files):
-            with self.path.open("rb") as file:
-                head = file.read(4096)
-                file.seek(max(0, self.path.stat().st_size - 2**16))
-                if not rest or _OWN_COLUMN not in head + file.read():
-                    raise KneefitError(f"--out {self.path} is one of the files to read")
+        if missing := [each for each in files if not each.exists()]:
+            raise KneefitError(f"{missing[0]} does not exist, so {self.path} is left as it was")
+        rest = [each for each in files if not each.samefile(self.path)]
+        if not rest or (conditions and conditions.exists() and conditions.samefile(self.path)):
+            raise KneefitError(f"--out {self.path} is one of the files to read")
         return rest
 
     def write(self, rows: list[Row]) -> None:
+        if self._unreadable is not None:
+            if all(row.fit.status == "unreadable" for row in rows):
+                self._unreadable += rows
+                return
+            rows, self._unreadable = self._unreadable + rows, None
         if self._is_parquet:
             self._held.append(_typed(rows, *self._shape))
             if sum(len(batch["file"]) for batch in self._held) >= _ROW_GROUP:

@@ -120,11 +120,22 @@ def test_a_failed_export_leaves_the_old_file(cli, logs, tmp_path, monkeypatch):
     def disk_full(board):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setitem(tables.TABLES, "scans", disk_full)
     (tmp_path / "out").mkdir()
-    (old := tmp_path / "out/scans.csv").write_text("old")
+    cli("export", logs, "--out", old := tmp_path / "out/scans.csv")
+    before = old.read_text()
+    monkeypatch.setitem(tables.TABLES, "scans", disk_full)
     outcome = cli("export", logs, "--out", old)
-    assert (outcome.code, old.read_text(), list(old.parent.iterdir())) == (2, "old", [old])
+    assert (outcome.code, old.read_text(), list(old.parent.iterdir())) == (2, before, [old])
+    assert "No space" in outcome.err
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.jsonl", "a.parquet"])
+def test_an_export_replaces_any_earlier_one_but_no_measurement(cli, logs, tmp_path, name):
+    for table in [*tables.TABLES, "scans"]:
+        assert cli("export", logs, "--table", table, "--out", tmp_path / name).code == 0
+    (tmp_path / name).write_text(measured := "curve,voltage,current\n1,0.0,8.1\n")
+    assert cli("export", logs, "--out", tmp_path / name).code == 2
+    assert (tmp_path / name).read_text() == measured
 
 
 @pytest.mark.parametrize(
