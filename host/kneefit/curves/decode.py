@@ -75,6 +75,11 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
     return text.replace("\r\n", "\n").replace("\r", "\n"), assumed
 
 
+def encoding_of(data: bytes) -> str:
+    """The encoding that `decode` would find, for a caller who reads the rest of a file itself."""
+    return _unicode_encoding(data) or _code_page(data)
+
+
 def stretches(text: str) -> Iterator[str]:
     """Whole lines, some thousands at a time, without the last one's end."""
     if len(text) > limits.MAX_LINES and text.count("\n") > limits.MAX_LINES:
