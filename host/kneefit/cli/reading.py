@@ -35,6 +35,7 @@ _OPTIONS = {
     "voltage_column": ("--voltage-column", "COL", "Its heading, or its number from 1."),
     "current_column": ("--current-column", "COL", "Its heading, or its number from 1."),
     "curve_column": ("--curve-column", "COL", "The column that tells the curves apart."),
+    "panel_column": ("--panel-column", "COL", "The column or setting that names the panel."),
     "voltage_unit": ("--voltage-unit", "UNIT", "V, mV, ..."),
     "current_unit": ("--current-unit", "UNIT", "A, mA, uA, mA/cm2, A/m2, ..."),
     "decimal": ("--decimal", "MARK", 'The decimal mark: "." or ",".'),

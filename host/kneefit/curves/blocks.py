@@ -2,11 +2,13 @@
 
 import re
 from dataclasses import replace
+from itertools import zip_longest
 
 from kneefit.curves import dates, numbers
 from kneefit.curves.columns import Pair
 from kneefit.curves.conditions import Conditions
 from kneefit.curves.labels import fold
+from kneefit.curves.panels import role_of
 from kneefit.curves.settings import Settings
 from kneefit.curves.table import Table, plain_name
 from kneefit.curves.topics import topic_of
@@ -14,6 +16,7 @@ from kneefit.curves.topics import topic_of
 Rows = list[list[str]]
 
 _MOST_ROWS = 100  # of settings above the table
+_KEYED = re.compile(r"(?<=\D)\s*[:=]\s*(?=\S)")  # "Device: A" in one cell
 _NAMING = re.compile(
     r"device|sample|name|cell|pixel|module|string|label|title|curve|\bid\b|serial"
 )
@@ -26,15 +29,7 @@ def side_by_side(
     if len(pairs) == 1:
         return [(pairs[0], settings)]
     spans = _spans(pairs)
-    stated: list[Rows] = []  # for each row that says something of every block, what it says
-    for row in table.above[-_MOST_ROWS:]:
-        parts = [[cell.strip() for cell in row[span] if cell.strip()] for span in spans]
-        if all(len(part) > 1 and part[0] == parts[0][0] for part in parts):
-            stated.append(parts)  # each block repeats the key
-        elif all(len(part) == 1 for part in parts) and row[spans[0]][:1] == row[:1]:
-            stated.append([["name", *part] for part in parts])  # a title above each block
-        elif (values := _values(row, parts)) is not None:
-            stated.append(values)
+    stated = [parts for row in table.above[-_MOST_ROWS:] if (parts := _of_each_block(row, spans))]
     names = _names(stated) if all(pair.by_place for pair in pairs) else None
     found = []
     for place, pair in enumerate(pairs):
@@ -57,24 +52,49 @@ def _spans(pairs: list[Pair]) -> list[slice]:
     return [slice(start - lead, start - lead + starts[1] - starts[0]) for start in starts]
 
 
-def _values(row: list[str], parts: Rows) -> Rows | None:
-    """A key at the left, and then one value above each block."""
+def _of_each_block(row: list[str], spans: list[slice]) -> Rows | None:
+    """For each block a key and its value, if the row says something of every one."""
+    parts = [list(dict.fromkeys(filter(None, map(str.strip, row[span])))) for span in spans]
+    keyed = [[*_KEYED.split(part[0], 1), *part[1:]] if part else [] for part in parts]
+    if all(len(part) > 1 and part[0] == keyed[0][0] for part in keyed):
+        return keyed  # each block repeats the key
     key = row[0].strip()
+    if all(len(part) == 1 for part in parts) and spans[0].start == 0:
+        return [["name", *part] for part in parts]  # a title above each block
+    # A key at the left, and then a value above each block; a merged cell covers several.
     values = [[cell for cell in part if cell != key] for part in parts]
+    if role_of(key) and sum(map(bool, values)) > 1:
+        for place in range(1, len(values)):
+            values[place] = values[place] or values[place - 1]
     if numbers.kind(key) != numbers.TEXT or any(len(each) != 1 for each in values):
         return None
-    alike = len({numbers.kind(each[0]) for each in values}) == 1
+    alike = role_of(key) or len({numbers.kind(each[0]) for each in values}) == 1
     return [[key, *each] for each in values] if alike else None
 
 
 def _names(stated: list[Rows]) -> list[str] | None:
-    """The values of a setting that differs for every block, a name, a word, or a condition."""
-    distinct = [parts for parts in stated if len({part[1] for part in parts}) == len(parts)]
-    named = [parts for parts in distinct if _NAMING.search(fold(parts[0][0]))]
-    worded = [parts for parts in named + distinct if numbers.kind(parts[0][1]) != numbers.NUMBER]
-    numbered = [parts for parts in named if _NAMING.fullmatch(fold(parts[0][0]).strip(" :#"))]
-    chosen = next(iter(worded + numbered), None)
-    if chosen:
-        return [plain_name(part[1])[:60] for part in chosen]
-    varied = [parts for parts in distinct if topic_of(parts[0][0]) in ("irradiance", "temp")]
-    return [" ".join(part[:3])[:60] for part in varied[0]] if varied else None
+    """The values that tell the blocks apart: of names, of other words, or of a condition."""
+    varied = [parts for parts in stated if len({part[1] for part in parts}) > 1]
+    named = [parts for parts in varied if _NAMING.search(fold(parts[0][0]))]
+    named = [
+        parts
+        for parts in named
+        if _is_worded(parts) or _NAMING.fullmatch(fold(parts[0][0]).strip(" :#"))
+    ]
+    named.sort(key=lambda parts: not (role_of(parts[0][0]) or _is_worded(parts)))
+    conditions = [parts for parts in varied if topic_of(parts[0][0]) in ("irradiance", "temp")]
+    rows = [
+        *([part[1] for part in parts] for parts in named),
+        *([part[1] for part in parts] for parts in varied if _is_worded(parts)),
+        *([" ".join(part[:3]) for part in parts] for parts in conditions),
+    ]
+    names: list[str] = []
+    for row in rows:  # a device may have several curves, and a curve's name several devices
+        longer = [plain_name(f"{a} {b}")[:60] for a, b in zip_longest(names, row, fillvalue="")]
+        if len(set(longer)) > len(set(names)):
+            names = longer
+    return names or None
+
+
+def _is_worded(parts: Rows) -> bool:
+    return numbers.kind(parts[0][1]) != numbers.NUMBER

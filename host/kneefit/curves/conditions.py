@@ -1,17 +1,19 @@
-"""What each curve was measured under, from the columns of a table: time, light, temperature."""
+"""What each curve was measured under, from the columns of a table: time, panel and so on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from kneefit.curves import topics
+from kneefit.curves import panels, topics
+from kneefit.curves.columns import choose
 from kneefit.curves.curve import Floats, Indices, ReadOptions
-from kneefit.curves.finder import read_tables
+from kneefit.curves.finder import read_listing
 from kneefit.curves.labels import CURVE_HEADING, fold
 from kneefit.curves.stamps import Stamps, find_stamps
+from kneefit.curves.store import Coded
 from kneefit.curves.table import Table
 from kneefit.errors import KneefitError
 
@@ -23,6 +25,7 @@ class Conditions(NamedTuple):
     irradiance: float | None = None
     cell_temp_c: float | None = None
     cells_in_series: int | None = None
+    panel: panels.Name = panels.Name()
 
     def over(self, other: "Conditions") -> "Conditions":
         """These, with the gaps filled from the other. A time of day takes the other's date."""
@@ -33,6 +36,7 @@ class Conditions(NamedTuple):
             other.irradiance if self.irradiance is None else self.irradiance,
             other.cell_temp_c if self.cell_temp_c is None else self.cell_temp_c,
             self.cells_in_series or other.cells_in_series,
+            self.panel.over(other.panel),
         )
 
 
@@ -44,15 +48,29 @@ class _Column(NamedTuple):
     note: str
 
 
+def panel_columns(table: Table, headings: list[str], wanted: str | None) -> dict[int, str]:
+    """The role of each column that may name the panel."""
+    if wanted is not None:
+        index = None if table.origin else choose(headings, wanted)
+        return {} if index is None else {index: panels.OWN}
+    return {
+        index: role
+        for index, heading in enumerate(headings)
+        if (role := panels.role_of(heading))
+        and not panels.holds_readings(heading, table.sample(index))
+    }
+
+
 @dataclass(frozen=True)
 class ConditionColumns:
     """The columns of a table that hold conditions. Of several on one topic, the first counts."""
 
     stamps: Stamps | None
     by_topic: dict[str, list[_Column]]
+    names: list[tuple[str, str, Coded]]  # of the panel: the role, the heading and the cells
 
     @classmethod
-    def find(cls, table: Table, headings: list[str]) -> "ConditionColumns":
+    def find(cls, table: Table, headings: list[str], panel: str | None) -> "ConditionColumns":
         stamps = find_stamps(table, headings)
         ranked: dict[str, dict[int, list[_Column]]] = {}
         for column, heading in enumerate(headings):
@@ -63,12 +81,16 @@ class ConditionColumns:
                 note = topics.note(topic, f'"{heading[:60]}"', found[1])
                 alike = ranked.setdefault(topic, {}).setdefault(topics.rank(heading), [])
                 alike.append(_Column(found[0], note))
-        return cls(stamps, {topic: ranks[min(ranks)] for topic, ranks in ranked.items()})
+        names = [
+            (role, headings[index], table.filled_down(index))
+            for index, role in panel_columns(table, headings, panel).items()
+        ]
+        return cls(stamps, {topic: ranks[min(ranks)] for topic, ranks in ranked.items()}, names)
 
     def for_pair(self, place: int, count: int) -> "ConditionColumns":
         """For one of `count` curves side by side: its own column, where each has one."""
         own = {t: found[place:] for t, found in self.by_topic.items() if len(found) == count}
-        return ConditionColumns(self.stamps, self.by_topic | own)
+        return replace(self, by_topic=self.by_topic | own)
 
     @property
     def notes(self) -> dict[str, str]:
@@ -76,10 +98,12 @@ class ConditionColumns:
         notes = {topic: found[0].note for topic, found in self.by_topic.items()}
         if self.stamps and self.stamps.counts:
             notes["time"] = f"times are {self.stamps.counts}"
+        if self.names:
+            notes["panel"] = panels.note(" and ".join(f'"{each[1][:60]}"' for each in self.names))
         return notes
 
     def __bool__(self) -> bool:
-        return bool(self.stamps or self.by_topic)
+        return bool(self.stamps or self.by_topic or self.names)
 
     def of(self, rows: Indices, starts: Indices) -> list[Conditions]:
         """For each curve, whose rows begin at one of `starts`: its first time, and the means."""
@@ -93,7 +117,19 @@ class ConditionColumns:
             self._means(each, rows, curve_of_row, count) for each in topics.CONVERSIONS
         )
         whole = [int(each) if each and each.is_integer() else None for each in cells]
-        return list(map(Conditions, stamps, light, temp, whole))
+        names = self._panels(rows, curve_of_row, first_rows)
+        return list(map(Conditions, stamps, light, temp, whole, names))
+
+    def _panels(self, rows: Indices, curve_of_row: Indices, first: Indices) -> list[panels.Name]:
+        """A column that changes within a curve, such as a count of its samples, names nothing."""
+        columns = []
+        for role, _, (texts, codes) in self.names:
+            own = codes[first]
+            own[curve_of_row[codes[rows] != own[curve_of_row]]] = 0
+            columns.append([(role, texts[code]) for code in own.tolist()])
+        named = list(zip(*columns, strict=True)) or [()] * len(first)
+        distinct = {each: panels.Name.of(each) for each in set(named)}
+        return [distinct[each] for each in named]
 
     def _means(
         self, topic: str, rows: Indices, curve_of_row: Indices, count: int
@@ -115,8 +151,8 @@ class Listed(NamedTuple):
     notes: dict[str, str]
 
     @classmethod
-    def of(cls, table: Table, rows: dict[str, int]) -> "Listed":
-        columns = ConditionColumns.find(table, table.headings)
+    def of(cls, table: Table, rows: dict[str, int], panel: str | None) -> "Listed":
+        columns = ConditionColumns.find(table, table.headings, panel)
         found = columns.of(np.array(list(rows.values()), np.intp), np.arange(len(rows)))
         return cls(dict(zip(rows, found, strict=True)) if columns else {}, columns.notes)
 
@@ -128,14 +164,16 @@ def read_listed(options: ReadOptions) -> Listed:
     path = Path(options.conditions)
     try:
         changed_ns = path.stat().st_mtime_ns if path.exists() else 0
-        return _listed(path, changed_ns, options.encoding, options.decimal)
+        return _listed(path, changed_ns, options.encoding, options.decimal, options.panel_column)
     except KneefitError as error:
         raise KneefitError(f"--conditions {path}: {error}") from error
 
 
 @lru_cache(maxsize=1)  # one table serves a whole folder
-def _listed(path: Path, _: int, encoding: str | None, decimal: str | None) -> Listed:
-    table = max(read_tables(path, encoding, decimal), key=len)
+def _listed(
+    path: Path, _: int, encoding: str | None, decimal: str | None, panel: str | None
+) -> Listed:
+    table = read_listing(path, encoding, decimal)
     names = list(map(fold, table.headings))
     keys = [k for k, name in enumerate(names) if CURVE_HEADING.fullmatch(name) or "file" in name]
     cells = table.cells(keys[0] if keys else 0, np.arange(len(table)))
@@ -145,7 +183,7 @@ def _listed(path: Path, _: int, encoding: str | None, decimal: str | None) -> Li
         raise KneefitError(
             f'it has several rows for "{twice}"; it needs one for each curve or file'
         )
-    listed = Listed.of(table, rows)
+    listed = Listed.of(table, rows, panel)
     if not listed.by_name:
-        raise KneefitError("no column holds a time, an irradiance or a temperature")
+        raise KneefitError("no column holds a time, an irradiance, a temperature or a panel")
     return listed

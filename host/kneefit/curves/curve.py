@@ -20,7 +20,8 @@ class ReadOptions:
     """Settles what a file leaves open. An option always wins over what the file says.
 
     A column is given by its heading or by its number, counted from 1. `conditions` is a file
-    with a row for each curve, which gives its time, irradiance or temperature.
+    with a row for each curve, which gives its time, irradiance, temperature or panel.
+    `panel_column` may also be a column of that file, or the key of a setting above the points.
     """
 
     cells_in_series: int | None = None
@@ -37,6 +38,7 @@ class ReadOptions:
     irradiance: float | None = None
     date_order: str | None = None
     conditions: Path | None = None
+    panel_column: str | None = None
 
     def __post_init__(self) -> None:
         if self.cells_in_series is not None and not 1 <= self.cells_in_series <= 1_000_000:
@@ -61,6 +63,7 @@ class Curve:
     what was left out; `warnings` says what looks wrong. `refusal` is a status word if the order
     or shape of the points already shows that there is nothing to fit, and `cause` says why a file
     is `unreadable`. `time` has a zone only if the file gave one; `irradiance` is in W/m2.
+    `panel` names the panel or string that was measured, if the file says.
     """
 
     file: str
@@ -75,6 +78,7 @@ class Curve:
     time: datetime | None = None
     irradiance: float | None = None
     cause: str = ""
+    panel: str | None = None
 
     @classmethod
     def unreadable(cls, path: str | Path, cause: str = "") -> "Curve":

@@ -18,6 +18,10 @@ from kneefit.errors import KneefitError
 _LONGEST_SUMMARY = 100  # rows
 
 
+class NoTable(KneefitError):
+    """The file can be read, but has no run of rows with numbers."""
+
+
 def read_tables(
     path: str | Path,
     encoding: str | None = None,
@@ -50,8 +54,30 @@ def read_tables(
             table.assumed += assumed
             tables.append(table)
     if not tables:
-        raise KneefitError("it holds no table of numbers")
+        raise NoTable("it holds no table of numbers")
     return tables
+
+
+def read_listing(path: Path, encoding: str | None, decimal: str | None) -> Table:
+    """The longest table of a file, which may also be one of words alone under its headings."""
+    try:
+        return max(read_tables(path, encoding, decimal), key=len)
+    except NoTable:
+        data = decode.read_bytes(path)
+        if data.startswith(workbook.MAGIC):
+            rows = max(workbook.read_sheets(data).values(), key=len)
+        else:
+            text = decode.decode(data, encoding)[0].strip()
+            rows = list(split.rows(text, max("\t;,|", key=text.partition("\n")[0].count)))
+        if not any(map(any, rows[1:])):
+            raise
+    table = Table(TEXT * len(rows[0]), [])
+    for line, row in enumerate(rows[1:], 2):
+        if any(row):
+            table.add(line, row)
+    table.pack()
+    table.headings = ([cell.strip() for cell in rows[0]] + [""] * table.width)[: table.width]
+    return table
 
 
 def find_tables(rows: Iterable[list[str]]) -> list[Table]:

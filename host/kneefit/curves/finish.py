@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kneefit.curves import clean, dates, limits, screen, sweeps, topics
+from kneefit.curves import clean, dates, limits, panels, screen, sweeps, topics
 from kneefit.curves.conditions import Conditions, Listed, read_listed
 from kneefit.curves.curve import Curve, Floats, ReadOptions
 from kneefit.curves.points import Points
@@ -43,6 +43,10 @@ def finish(file: str, found: list[Points], options: ReadOptions) -> tuple[list[C
         _curve(file, sweep, *conditions, time, reading, options)
         for sweep, conditions, time in zip(all_sweeps, stated, reading.times, strict=True)
     ]
+    if options.panel_column and not any(curve.panel for curve in curves):
+        raise KneefitError(
+            f"--panel-column {options.panel_column} is no column or setting that names a panel"
+        )
     return curves, reading.order
 
 
@@ -170,6 +174,11 @@ def _curve(
         assumed += (notes["temp"],)
     if irradiance is None and (irradiance := stated.irradiance) is not None:
         assumed += (notes["irradiance"],)
+    panel = stated.panel
+    if any(panel):
+        assumed += (notes["panel"],)
+    if not panel.own and (title := sweep.name.replace(sweep.points.group, "", 1)):
+        panel = panel.over(panels.in_title(title))
     if stated.stamp:
         assumed += ((notes["time"],) if time and "time" in notes else ()) + reading.assumed
         warnings += reading.warnings
@@ -187,6 +196,7 @@ def _curve(
         sweep.refusal,
         time,
         irradiance,
+        panel=str(panel) or None,
     )
 
 

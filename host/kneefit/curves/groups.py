@@ -7,8 +7,10 @@ import numpy as np
 
 from kneefit.curves import limits, stamps
 from kneefit.curves.columns import Pair, choose
-from kneefit.curves.curve import Floats, Indices
+from kneefit.curves.conditions import panel_columns
+from kneefit.curves.curve import Floats, Indices, ReadOptions
 from kneefit.curves.labels import CURVE_HEADING, fold
+from kneefit.curves.panels import OWN, WITHIN, role_of
 from kneefit.curves.sweeps import FEWEST_POINTS, is_one_pass
 from kneefit.curves.table import Table
 from kneefit.curves.topics import topic_of
@@ -21,57 +23,69 @@ _TOTAL = re.compile(r"(grand )?total|sum(me)?|mean|average", re.IGNORECASE)
 # The share of its highest voltage that a sweep covers. A time is good evidence by itself, so a
 # window around the peak will do; a tracker's steps cover less.
 _WHOLE, _WINDOW = 0.5, 0.12
+_IDLE = 0.02  # of the highest voltage
 _MOST = 0.8  # of the groups, or of their points
 _PAUSE = 10  # between two sweeps, in usual steps between two points
 _SHORTEST_PAUSE_S = 5.0  # a sweep back follows sooner, and belongs to the same measurement
 
 
 def group_rows(
-    table: Table, headings: list[str], pairs: list[Pair], wanted: str | None
+    table: Table, headings: list[str], pairs: list[Pair], options: ReadOptions
 ) -> tuple[Groups, list[str]]:
-    """The rows of each curve, in the order of the file; none if no column divides them."""
-    if wanted is not None:
-        index = choose(headings, wanted)
-        if index is None:
-            raise KneefitError(
-                f"--curve-column {wanted} is not one of: {', '.join(headings[:12])}"
-            )
-        return _groups(*_codes(table, index)), []
+    """The rows of each curve, in the order of the file; none if no column divides them.
+
+    A column of curves divides them first. Without one, any column does that is constant over whole
+    sweeps, such as a pixel. Times and panels divide them in either case.
+    """
     volts = np.nan_to_num(pairs[0].voltage.values)
-    times = stamps.find_stamps(table, headings)
-    for index, heading in enumerate(headings):
-        if CURVE_HEADING.fullmatch(fold(heading)):
-            named = _groups(*_codes(table, index))
-            if times and (finer := _by_time(table, times, named, volts)):  # numbered anew each day
-                return finer, _told_apart(headings, [index, *times.columns])
-            return named, []
-    return _implied_groups(table, headings, pairs, volts, times)
-
-
-def _implied_groups(
-    table: Table,
-    headings: list[str],
-    pairs: list[Pair],
-    volts: Floats,
-    times: stamps.Stamps | None,
-) -> tuple[Groups, list[str]]:
-    """Use any column, such as a time stamp or a pixel, that is constant over whole sweeps."""
-    taken = {column.index for pair in pairs for column in (pair.voltage, pair.current)}
+    named = _curve_column(headings, options.curve_column)
+    times = None if options.curve_column else stamps.find_stamps(table, headings)
+    panels = panel_columns(table, headings, options.panel_column)
+    taken = {named, *(column.index for pair in pairs for column in (pair.voltage, pair.current))}
     groups: Groups = {"": np.arange(len(table))}
-    used: list[int] = []
+    used = []
+    if named is not None:
+        groups, used = _groups(*_codes(table, named)), [named]
     # An irradiance names a curve only if nothing else does.
     for index in sorted(range(len(headings)), key=lambda at: bool(topic_of(headings[at]))):
         if times and index in times.columns:
-            if index == times.columns[0] and (finer := _by_time(table, times, groups, volts)):
+            are_curves = len(groups) > 1 and not set(used) <= set(panels)
+            if index == times.columns[0] and (
+                finer := _by_time(table, times, groups, volts, are_curves)
+            ):
                 groups = finer
                 used += times.columns
-        elif index not in taken and _repeats(table.sample(index)):
-            finer = _divided(groups, *_codes(table, index))
-            scattered = bool(_LIKE_CURVE.search(fold(headings[index])))
-            if finer and _are_sweeps(finer, volts, scattered, _WHOLE):
+        elif index not in taken and (named is None or index in panels):
+            if index in panels and options.panel_column:
+                finer = _divided(groups, *_codes(table, index))
+            else:
+                finer = _by_column(table, index, headings[index], groups, volts)
+            if finer:
                 groups = finer
                 used.append(index)
-    return (groups, _told_apart(headings, used)) if used else ({}, [])
+    if not used:
+        return {}, []
+    return groups, [] if used == [named] else _told_apart(headings, used)
+
+
+def _curve_column(headings: list[str], wanted: str | None) -> int | None:
+    if wanted is None:
+        return next((k for k, h in enumerate(headings) if CURVE_HEADING.fullmatch(fold(h))), None)
+    index = choose(headings, wanted)
+    if index is None:
+        raise KneefitError(f"--curve-column {wanted} is not one of: {', '.join(headings[:12])}")
+    return index
+
+
+def _by_column(table: Table, index: int, heading: str, groups: Groups, volts: Floats) -> Groups:
+    if not _repeats(table.sample(index)):
+        return {}
+    finer = _divided(groups, *_codes(table, index))
+    role = role_of(heading)
+    if finer and role in (WITHIN, OWN):  # then even one sweep among idle inputs keeps its name
+        return finer if _mostly_sweeps(finer, volts) else {}
+    scattered = bool(role or _LIKE_CURVE.search(fold(heading)))
+    return finer if _are_sweeps(finer, volts, scattered, _WHOLE) else {}
 
 
 def _told_apart(headings: list[str], used: list[int]) -> list[str]:
@@ -85,11 +99,13 @@ def _repeats(cells: list[str]) -> bool:
     return len(set(cells)) <= 1 + len(cells) / FEWEST_POINTS
 
 
-def _by_time(table: Table, times: stamps.Stamps, groups: Groups, volts: Floats) -> Groups:
+def _by_time(
+    table: Table, times: stamps.Stamps, groups: Groups, volts: Floats, are_curves: bool
+) -> Groups:
     """Divide by a time for each curve, or else at the pauses among the times of the points."""
     codes: np.ndarray = np.zeros(len(table), np.intp)
     for column in times.columns:
-        names, own = _codes(table, column, limited=False)
+        names, own = table.filled_down(column)
         codes = codes * len(names) + own
     if not _vary_within(groups, codes):
         return {}
@@ -98,22 +114,24 @@ def _by_time(table: Table, times: stamps.Stamps, groups: Groups, volts: Floats) 
         finer = _divided(groups, _time_names(table, times, first_rows), codes)
         if _are_sweeps(finer, volts, True, _WINDOW):
             return finer
-    elif len(groups) > 1 or is_one_pass(volts):
+    elif are_curves or is_one_pass(volts):
         return {}  # the points of a curve have times of their own
     steps = np.abs(np.diff(stamps.seconds(times.texts(first_rows))[0][codes]))
     pauses = steps > max(_PAUSE * np.median(np.nan_to_num(steps)), _SHORTEST_PAUSE_S)
     begins = np.r_[True, pauses & ~_carries_on(volts)]
     names = _time_names(table, times, np.flatnonzero(begins))
     finer = _divided(groups, names, np.cumsum(begins) - 1)
-    if not finer:
-        return {}
-    # Among the sweeps there may be any number that were cut short, or taken at night.
-    rows, starts = flattened(finer)
+    return finer if finer and _mostly_sweeps(finer, volts) else {}
+
+
+def _mostly_sweeps(groups: Groups, volts: Floats) -> bool:
+    """Among the sweeps there may be any number that were cut short, or taken at night."""
+    rows, starts = flattened(groups)
     in_whole = np.repeat(
         _extent(volts[rows], starts, _WINDOW)[0], np.diff(starts, append=len(rows))
     )
     lit = np.abs(volts[rows]) > _WINDOW * np.abs(volts).max()
-    return finer if in_whole[lit].mean() >= _MOST else {}
+    return bool(in_whole[lit].mean() >= _MOST)
 
 
 def _carries_on(volts: Floats) -> np.ndarray:
@@ -164,6 +182,9 @@ def _are_sweeps(groups: Groups, volts: Floats, may_be_scattered: bool, share: fl
     if not may_be_scattered and (rows[starts + sizes - 1] - rows[starts] >= sizes).any():
         return False
     whole, low, high = _extent(volts[rows], starts, share)
+    live = np.maximum(high, -low) > _IDLE * np.abs(volts).max()
+    if live.sum() > 1:  # an input with nothing on it is no evidence either way
+        whole, low, high = whole[live], low[live], high[live]
     # The pieces of one sweep add up to one, and each begins where the last one ended.
     overlap = np.minimum(high[1:], high[:-1]) > np.maximum(low[1:], low[:-1])
     return bool(
@@ -180,14 +201,11 @@ def _extent(volts: Floats, starts: Indices, share: float) -> tuple[np.ndarray, F
     return enough & (high - low > share * np.maximum(high, -low)), low, high
 
 
-def _codes(table: Table, index: int, limited: bool = True) -> tuple[list[str], Indices]:
-    """An empty cell goes with the name above it, as people write it in spreadsheets."""
-    names, codes = table.coded(index)
-    if limited and len(names) > limits.MAX_CURVES:
+def _codes(table: Table, index: int) -> tuple[list[str], Indices]:
+    names, codes = table.filled_down(index)
+    if len(names) > limits.MAX_CURVES:
         raise KneefitError(f"it is past the limit of {limits.MAX_CURVES:,} curves")
-    if codes.all():
-        return names, codes
-    return names, codes[np.maximum.accumulate(np.where(codes > 0, np.arange(len(codes)), 0))]
+    return names, codes
 
 
 def _groups(names: list[str], codes: Indices) -> Groups:

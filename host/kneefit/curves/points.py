@@ -113,11 +113,11 @@ def _check_commas(table: Table, headings: list[str]) -> None:
 def read_points(layout: Layout, settings: Settings, options: ReadOptions) -> Iterator[Points]:
     """Each curve of one table."""
     table = layout.table
-    groups, grouping = group_rows(table, layout.headings, layout.pairs, options.curve_column)
+    groups, grouping = group_rows(table, layout.headings, layout.pairs, options)
     groups = groups or {"": np.arange(len(table))}
     rows, starts = flattened(groups)
-    listed = Listed.of(*table.origin) if table.origin else Listed({}, {})
-    columns = ConditionColumns.find(table, layout.headings)
+    listed = Listed.of(*table.origin, options.panel_column) if table.origin else Listed({}, {})
+    columns = ConditionColumns.find(table, layout.headings, options.panel_column)
     own = blocks.side_by_side(table, layout.pairs, settings)
     scaled = [_scale(layout, pair, stated, options) for pair, stated in own]
     for place, ((pair, stated), (volts, amps, how)) in enumerate(zip(own, scaled, strict=True)):

@@ -131,7 +131,7 @@ def _points_by_table(
 ) -> Iterator[tuple[Layout, list[Points]]]:
     """Read each table with the settings that stand above it, or failing those, at the end."""
     layouts = {id(layout.table): layout for layout in find_layouts(tables, options)}
-    settings = Settings(next(iter(layouts.values())).table.mark)
+    settings = Settings(next(iter(layouts.values())).table.mark, options.panel_column)
     settings.read([row for table in tables for row in table.below])
     settings.areas_below, settings.areas = settings.areas, []
     for table in tables:

@@ -9,7 +9,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from kneefit.curves import dates, numbers, topics
+from kneefit.curves import dates, numbers, panels, topics
 from kneefit.curves.conditions import Conditions
 from kneefit.curves.labels import Unit, fold, read_label, read_unit
 from kneefit.curves.stamps import OTHER_TIME, TIME_WORD, counted
@@ -42,6 +42,7 @@ class Settings:
     """What the text has stated so far. A later block of text replaces an earlier one."""
 
     decimal: str = "."  # the mark in the tables
+    panel_key: str | None = None  # what --panel-column says
     # Each area with the size of its unit in cm2, which is None if the file gave no unit.
     areas: list[tuple[float, float | None]] = field(default_factory=list)
     # Those under a last table always count, since it is unclear which tables they are meant for.
@@ -77,7 +78,9 @@ class Settings:
         self.areas = areas or self.areas
         self.printed = self.printed | printed
         light, temp, cells = (best.get(topic, (None, ""))[0] for topic in topics.CONVERSIONS)
-        latest = Conditions(_stamp(rows), light, temp, int(cells) if cells else None)
+        if any(panel := panels.in_settings(rows, self.panel_key)):
+            self.notes = self.notes | {"panel": panels.note("the text above the points")}
+        latest = Conditions(_stamp(rows), light, temp, int(cells) if cells else None, panel)
         self.conditions = latest.over(self.conditions)
         for row in rows:
             self._read_units(" ".join(row)[:300])

@@ -78,6 +78,13 @@ class Table:
             self._coded[column] = list(seen), np.concatenate(parts)
         return self._coded[column]
 
+    def filled_down(self, column: int) -> Coded:
+        """The same, but an empty cell goes with the name above it, as in spreadsheets."""
+        names, codes = self.coded(column)
+        if codes.all():
+            return names, codes
+        return names, codes[np.maximum.accumulate(np.where(codes > 0, np.arange(len(codes)), 0))]
+
     def sample(self, column: int) -> list[str]:
         """The first cells of a column: enough to tell what it holds."""
         if column not in self._samples:

@@ -59,6 +59,7 @@ class Row(NamedTuple):
             "irradiance": curve.irradiance,
             "cell_temp_c": curve.cell_temp_c,
             "cells_in_series": curve.cells_in_series,
+            "panel": curve.panel,
         }
         if self.stc:
             record["stc"] = self.stc.as_dict()

@@ -58,6 +58,7 @@ def columns(rows: list[Row], double: bool, stc: bool) -> Batch:
         "reason": _texts(row.reason for row in rows),
         "assumed": _texts("; ".join(row.assumed) for row in rows),
         "warnings": _texts("; ".join(row.warnings) for row in rows),
+        "panel": _texts(curve.panel for curve in curves),
     }
 
 
