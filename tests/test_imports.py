@@ -20,7 +20,7 @@ PORTABLE = CORE | {
     "sys",
     "time",
 }
-HARDWARE = {"machine", "onewire", "ds18x20"}
+HARDWARE = {"machine", "esp32", "onewire", "ds18x20"}
 SOURCES = sorted([*ROOT.glob("shared/**/*.py"), *ROOT.glob("firmware/**/*.py")])
 
 

@@ -20,6 +20,8 @@ from kneefit_fw.link import Link
 from kneefit_fw.logbook import Logbook
 from kneefit_fw.ticks import TICKS_MAX
 
+from .esp32 import Watchdog
+
 _RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
 _WATCHDOG_CLEAR = 0x4005B000
 
@@ -43,6 +45,7 @@ class MockBoard:
         self._server = socket.create_server(("127.0.0.1", 0))
         self.url = f"socket://127.0.0.1:{self._server.getsockname()[1]}"
         self._link = None
+        self.esp32_watchdog = Watchdog()
         self._input = b""
         self._closing = False
         self._soft_reset()
@@ -124,6 +127,7 @@ class MockBoard:
             "sys": self._sys,
             "os": self._os(),
             "machine": self._machine(),
+            "esp32": self.esp32_watchdog.module,
             "deflate": SimpleNamespace(DeflateIO=lambda s: io.BytesIO(zlib.decompress(s.read()))),
             "time": SimpleNamespace(sleep_ms=lambda ms: None),
         }
@@ -176,12 +180,10 @@ class MockBoard:
             events.append(f"pin {number} = {value}")
 
         pin.OUT = 1
-        return SimpleNamespace(
-            Pin=pin,
-            mem32=Memory(),
-            WDT=lambda timeout: events.append(f"watchdog {timeout} ms"),
-            reset=self._reset,
-        )
+        if self._sys.platform == "esp32":
+            dog = self.esp32_watchdog
+            return SimpleNamespace(Pin=pin, mem32=dog, WDT=dog.WDT, reset=self._reset)
+        return SimpleNamespace(Pin=pin, mem32=Memory(), reset=self._reset)
 
     def _reset(self):
         self.events.append("reset")

@@ -62,8 +62,10 @@ def test_a_flash_stops_the_stage_copies_restarts_and_sets_the_clock(plug, flash)
 
 def test_an_esp32_gets_no_soft_reset_before_its_gate_is_off(plug, flash):
     mock = plug(platform="esp32", chip="ESP32-PICO-D4", mpy=0x2B06)
+    mock.esp32_watchdog.WDT(5000)
     assert flash(mock, "fugu").code == 0
-    assert mock.events[:3] == ["pin 32 = 0", "pin 27 = 0", "watchdog 86400000 ms"]
+    assert mock.events[:2] == ["pin 32 = 0", "pin 27 = 0"]
+    assert mock.esp32_watchdog.action is None
     assert holds(mock, "fugu")
 
 
