@@ -36,7 +36,8 @@ class Bench:
         self.levels = {}
         self.forced = {}  # volts on an ADC pin, whatever its circuit would give
         self.transfer_us = 120
-        self.clocks_to_free_bus = 0
+        self.clocks_to_free_bus = 0  # while a chip holds the data line low
+        self.clock_held = False
         self.longest_call_us = 0
         self.one_wire = chips.Ds18b20(self.clock_us, self.cell_temp)
         self.chips = {}
@@ -156,7 +157,7 @@ class _Machine:
             i2c = bench.board["i2c"] or {}
             if level is None:
                 held_low = self.number == i2c.get("sda_pin") and bench.clocks_to_free_bus
-                return 0 if held_low else bench.levels[self.number]
+                return 0 if held_low else bench.levels.get(self.number, 1)
             if self.number == i2c.get("scl_pin") and not level and bench.clocks_to_free_bus:
                 bench.clocks_to_free_bus -= 1
             bench.levels[self.number] = level = int(level)
@@ -200,12 +201,10 @@ class _Machine:
 
         def _chip(self, address):
             bench = Bench.current
-            if bench.clocks_to_free_bus:
-                bench.now_us += self._timeout_us
+            if bench.clocks_to_free_bus or bench.clock_held:
+                # The ESP32's driver waits 100 ms for each byte, whatever the time-out.
+                bench.now_us += 400_000 if bench.board["chip"] == "esp32" else self._timeout_us
                 raise OSError(110)
-            # MicroPython 1.29 waits in whole ticks of 10 ms, and the first may be nearly over.
-            if bench.board["chip"] == "esp32" and self._timeout_us // 10_000 < 2:
-                raise OSError(116)
             bench.now_us += bench.transfer_us
             if address not in bench.chips:
                 raise OSError(19 if bench.board["chip"] == "esp32" else 5)
@@ -218,6 +217,27 @@ class _Machine:
             chip = self._chip(address)
             chip.write(bytes([register]))
             data[:] = chip.read(len(data))
+
+    class SoftI2C(I2C):
+        """It times out only on the clock. A low data line reads as an ACK, and as zeros."""
+
+        def __init__(self, scl, sda, freq, timeout=50_000):
+            self._timeout_us = timeout
+
+        def _chip(self, address):
+            bench = Bench.current
+            if bench.clock_held:
+                bench.now_us += self._timeout_us
+                raise OSError(116)
+            return _Zeros() if bench.clocks_to_free_bus else super()._chip(address)
+
+
+class _Zeros:
+    def write(self, data):
+        pass
+
+    def read(self, count):
+        return bytes(count)
 
 
 class _OneWireModule:

@@ -2,6 +2,7 @@
 
 import time
 
+import machine
 from machine import I2C, Pin
 
 from ..ticks import ticks_diff
@@ -12,28 +13,37 @@ if TYPE_CHECKING:
 
 _clock: "Any" = time  # CPython's stubs lack MicroPython's functions
 
-_TRANSFER_TIMEOUT_US = 3000  # the default would let a stuck bus hold the loop for 50 ms
-# From MicroPython 1.29 this is rounded down to ticks of 10 ms, of which the first may end at once.
-_ESP32_TIMEOUT_US = 20_000
+_TIMEOUT_US = 3000  # the default would let a stuck bus hold the loop for 50 ms
+_ETIMEDOUT = 110
 _CONVERSION_GRACE_MS = 40
 
 
 class Bus:
+    """An ESP32's bus is clocked in software: its I2C driver can wait 400 ms for a stuck bus,
+    whatever time-out it was given, and meanwhile the gate is on and no limit acts."""
+
     def __init__(self, keys: "dict[str, Any]", chip: str) -> None:
         self._keys = keys
-        self._block = 0 if chip == "esp32" else keys["sda_pin"] >> 1 & 1
-        self._timeout_us = _ESP32_TIMEOUT_US if chip == "esp32" else _TRANSFER_TIMEOUT_US
+        self._soft = chip == "esp32"
         self._open()
 
     def _open(self) -> None:
         keys = self._keys
-        self.i2c = I2C(
-            self._block,
-            sda=Pin(keys["sda_pin"]),
-            scl=Pin(keys["scl_pin"]),
-            freq=keys["hz"],
-            timeout=self._timeout_us,
-        )
+        sda, scl, hz = Pin(keys["sda_pin"]), Pin(keys["scl_pin"]), keys["hz"]
+        if self._soft:  # unlike the hardware's driver, it leaves the pull-ups alone
+            sda = self._sda = Pin(keys["sda_pin"], pull=Pin.PULL_UP)
+            scl = Pin(keys["scl_pin"], pull=Pin.PULL_UP)
+            self.i2c: Any = machine.SoftI2C(sda=sda, scl=scl, freq=hz, timeout=_TIMEOUT_US)
+        else:
+            self.i2c = I2C(
+                keys["sda_pin"] >> 1 & 1, sda=sda, scl=scl, freq=hz, timeout=_TIMEOUT_US
+            )
+
+    def read_into(self, address: int, register: int, data: bytearray) -> None:
+        self.i2c.readfrom_mem_into(address, register, data)
+        # Software takes a data line that is held low for a chip that agrees, and answers zero.
+        if self._soft and not self._sda.value():
+            raise OSError(_ETIMEDOUT)
 
     def clear(self) -> None:
         """Free a bus that a chip holds low because a transfer was cut off in mid-byte.
@@ -69,7 +79,7 @@ class Chip:
     def read(self, register: int) -> int:
         """A 16-bit register, unsigned."""
         data = self._two
-        self._bus.i2c.readfrom_mem_into(self.address, register, data)
+        self._bus.read_into(self.address, register, data)
         return data[0] << 8 | data[1]
 
     def read_signed(self, register: int) -> int:
@@ -78,7 +88,7 @@ class Chip:
     def read_signed_20(self, register: int) -> int:
         """The signed 20 bits at the top of a 24-bit register."""
         data = self._three
-        self._bus.i2c.readfrom_mem_into(self.address, register, data)
+        self._bus.read_into(self.address, register, data)
         return ((data[0] << 12 | data[1] << 4 | data[2] >> 4) ^ 0x80000) - 0x80000
 
     def write(self, register: int, word: int) -> None:

@@ -250,13 +250,22 @@ def test_a_conversion_that_never_ends_times_out_across_the_clocks_wrap(name, boo
     assert 2**30 + 20 < bench.now_us / 1000 < 2**30 + 60
 
 
-def test_recover_clocks_a_stuck_bus_free(boot):
-    bench = boot("pico-ina228")
+@pytest.mark.parametrize("name", ["pico-ina228", "fugu"])
+def test_a_clock_that_is_held_low_is_a_fault_within_milliseconds(boot, name):
+    bench = boot(name)
+    bench.clock_held = True
+    assert fault(bench.read) in (110, 116)
+    assert bench.longest_call_us < 5000
+
+
+@pytest.mark.parametrize("name", ["pico-ina228", "fugu"])
+def test_recover_clocks_a_stuck_bus_free(boot, name):
+    bench = boot(name)
     bench.clocks_to_free_bus = 9
     assert fault(bench.read) == 110
     assert bench.longest_call_us < 5000
     bench.sensor.recover()
-    assert bench.read().volts == pytest.approx(30, abs=0.001)
+    assert bench.read().volts == pytest.approx(30, abs=0.001 if name != "fugu" else 0.05)
 
 
 def test_every_setting_of_the_monitors_reaches_the_chip(boot):
