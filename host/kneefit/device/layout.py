@@ -11,7 +11,7 @@ OFFERED = frozenset(
     Estimate QUANTITIES Pool Tally extract extract_steps Health Baseline DaySummary CAUSES FLAGS
     OPEN_CIRCUIT Companion Tracker Ramp Listener Monitor Controller Sampler ticks_add ticks_diff
     App Logbook Console Link Settings main _build_app build Sensor Stage Simulated twin
-    unpack_scan
+    unpack_scan Rating TABLE caused_reset
     """.split()  # noqa: SIM905
 )
 
