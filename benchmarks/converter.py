@@ -228,7 +228,9 @@ def fault_cases() -> Cases:
         return False, "never stopped"
 
     for board in "pico-ina228", "fugu":
-        yield f"{board}, 0.1 % spikes", partial(glitches, board=board, spike_share=0.001)
+        for one_in in 1000, 250, 100:
+            spiking = partial(glitches, board=board, spike_share=1 / one_in)
+            yield f"{board}, one spike in {one_in} readings", spiking
         yield f"{board}, a bus error in 10 s", partial(glitches, board=board, bus_errors_per_s=0.1)
         for volts, ohms in (14.1, 1.0), (13.2, 4.0), (14.34, 0.2):
             yield (

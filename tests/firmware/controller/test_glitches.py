@@ -128,3 +128,25 @@ def test_glitches_that_keep_coming_are_a_fault():
         spoil(rig, "amps", 81.9)
         rig.run(0.4)
     assert rig.stops[0] == "input_current"
+
+
+@pytest.mark.parametrize("one_in", [250, 100])
+def test_spikes_that_fall_close_together_by_chance_leave_the_harvest(one_in):
+    rig = tracking()
+    rig.sensor.spike_share = 1 / one_in
+    assert rig.share_of_peak(120) > 0.97
+    assert rig.controller.glitches > 4000 / one_in
+
+
+@pytest.mark.parametrize(("spikes", "quiet_s", "tries"), [(0, 0, 1), (5, 0, 3), (5, 31, 1)])
+def test_only_a_sensor_that_has_just_spiked_earns_a_true_fault_more_tries(spikes, quiet_s, tries):
+    rig = tracking()
+    for _ in range(spikes):
+        spoil(rig, "amps", 81.9)
+        rig.run(1)
+    rig.run(quiet_s)
+    before = rig.controller.glitches
+    spoil(rig, "amps", 20.0, lambda: rig.stage.enabled, math.inf)
+    rig.run(0.021, until=lambda: not rig.stage.enabled)
+    rig.run(0.3, until=lambda: rig.stops)
+    assert (rig.stops, rig.controller.glitches - before) == (["input_current"], tries)
