@@ -4,9 +4,10 @@ import codecs
 import os
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
-from kneefit.boards import keys, rules, timing
+from kneefit.boards import inherited, keys, rules, timing
 from kneefit.boards.keys import Table
 from kneefit.errors import KneefitError
 from kneefit.resources import BOARDS
@@ -24,26 +25,40 @@ def names() -> list[str]:
     return sorted(path.stem for path in BOARDS.glob("*.toml"))
 
 
-def load(name_or_path: str | os.PathLike[str]) -> Table:
+def load(
+    name_or_path: str | os.PathLike[str], warn: Callable[[str], object] = lambda warning: None
+) -> Table:
     """A shipped board by its name, or a TOML file by its path, checked and with every default.
 
     Absent tables and values are None, so the result goes straight into JSON. The error for a bad
-    file lists its problems, each under its key.
+    file lists its problems, each under its key. `warn` gets each thing that will work, but
+    perhaps not as the file's author expects.
     """
     path = _find(os.fspath(name_or_path), Path())
-    given = _read_with_bases(path, ())
+    own_keys: set[tuple[str, str]] = set()
+    given = _read_with_bases(path, (), own_keys)
     problems: list[str] = []
+    warnings: list[str] = []
     board = keys.fill(given, problems)
     if not problems:  # the rules compare values, so each must be sound by itself
         if "tick_ms" not in (given.get("control") or {}):
             board["control"]["tick_ms"] = timing.usual_tick_ms(board)
+        warnings += inherited.give_way(board, own_keys)
         problems = rules.problems(board, given)
     if problems:
         lines = "".join(f"\n  {problem}" for problem in problems)
         raise KneefitError(f"{path} is not a usable board file:{lines}")
+    for warning in (*warnings, *rules.warnings(board)):
+        warn(warning)
     for period, mark in keys.ADAPTIVE.items():
         board["control"][mark] = period not in (given.get("scan") or {})
     return board
+
+
+def gate_pins(board: Table) -> list[int]:
+    """The pins that must be low for the power stage to be off, in the order to drop them."""
+    stage = board["stage"] or {}
+    return [stage[key] for key in ("enable_pin", "backflow_pin") if stage.get(key) is not None]
 
 
 def as_first_released(board: Table) -> Table | None:
@@ -70,12 +85,20 @@ def _find(wanted: str, folder: Path) -> Path:
     )
 
 
-def _read_with_bases(path: Path, children: tuple[Path, ...]) -> Table:
-    """The keys of a file laid over those of the board that it extends."""
+def _read_with_bases(
+    path: Path, children: tuple[Path, ...], own_keys: set[tuple[str, str]]
+) -> Table:
+    """The keys of a file laid over those of the board that it extends.
+
+    Each table and key that is in a user's file, and not in one of ours, joins `own_keys`.
+    """
     if path.resolve() in children:
         raise KneefitError(f"{path}: extends: the files extend each other in a circle")
     own = {"name": path.stem} | _read(path)
     base = own.pop("extends", None)
+    if path.parent != BOARDS:
+        tables = {name: table for name, table in own.items() if isinstance(table, dict)}
+        own_keys.update((name, key) for name, table in tables.items() for key in table)
     if base is None:
         return own
     if not isinstance(base, str):
@@ -84,7 +107,7 @@ def _read_with_bases(path: Path, children: tuple[Path, ...]) -> Table:
         base_path = _find(base, path.parent)
     except KneefitError as error:
         raise KneefitError(f"{path}: extends: {error}") from None
-    merged = _read_with_bases(base_path, (*children, path.resolve()))
+    merged = _read_with_bases(base_path, (*children, path.resolve()), own_keys)
     for name, value in own.items():
         merged[name] = _overlay(merged.get(name), value)
     return merged

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from kneefit.boards.keys import Table
-from kneefit.boards.timing import ADS_CONVERSION_MS, needed_ms
+from kneefit.boards.timing import ADS_CONVERSION_MS, least_ms, needed_ms
 
-_METER_TABLES = ("sensor", "output_sensor")
+METER_TABLES = ("sensor", "output_sensor")
 _INA_BUS_VOLTS = {"ina226": 36.0, "ina228": 85.0}
 _HEADROOM = 0.98  # a limit must trip before the reading clips
+_LARGE_PANEL_AMPS = 15.0  # at short circuit, for a board whose file says nothing of its current
+_CLOUD_EDGE = 1.25  # times the rated current
 _COLD_CELL_VOLTS = 0.7  # open circuit, of a silicon cell on a cold morning
 _HOT_CELL_VOLTS = 0.5
 
@@ -41,10 +43,46 @@ def problems(board: Table, given: Table) -> list[str]:
     ]
 
 
+def warnings(board: Table) -> Iterator[str]:
+    """What works, but perhaps not as expected, in a board that has no problems."""
+    tick_ms, taken_ms = board["control"]["tick_ms"], math.ceil(needed_ms(board))
+    if taken_ms > tick_ms:
+        yield (
+            f"control.tick_ms: deciding, settling and converting take up to {taken_ms} ms, so the "
+            f"board reads its sensors that often, and not every {tick_ms} ms; set tick_ms = "
+            f"{taken_ms}, or lower the sensors' averages"
+        )
+    if "shunt_ohms" in board["sensor"] and not reaches_current(board, "sensor"):
+        amps = _span(board["chip"], board["sensor"]).forward_amps
+        narrow = ", or set narrow_range = false" * board["sensor"].get("narrow_range", False)
+        yield (
+            f"sensor.shunt_ohms: behind this shunt the {board['sensor']['type']} reads at most "
+            f"{amps:.3g} A, and a larger current is the fault sensor_clipped; if the panel can "
+            f"give more, fit a smaller shunt{narrow}"
+        )
+
+
+def reaches_current(board: Table, name: str) -> bool:
+    """Whether this meter can read the most current that the board is likely to see."""
+    rated_amps = board["panel"].get("i_sc")
+    amps = _CLOUD_EDGE * rated_amps if rated_amps else _LARGE_PANEL_AMPS
+    if board["limits"]:
+        amps = board["limits"]["max_in_amps" if name == "sensor" else "max_out_amps"]
+    return amps <= _HEADROOM * _span(board["chip"], board[name]).forward_amps
+
+
+def pins(board: Table) -> Iterator[tuple[str, int]]:
+    """Each "table.key" that names a pin, with that pin."""
+    for name, table in board.items():
+        for key, pin in table.items() if isinstance(table, dict) else ():
+            if key.endswith("pin") and pin is not None:
+                yield f"{name}.{key}", pin
+
+
 def _meters(board: Table) -> dict[str, Table]:
     return {
         name: board[name]
-        for name in _METER_TABLES
+        for name in METER_TABLES
         if board[name] and board[name]["type"] != "builtin"
     }
 
@@ -94,17 +132,14 @@ def _current_channel(name: str, meter: Table) -> Iterator[str]:
 
 def _pins(board: Table) -> Iterator[str]:
     users: dict[int, str] = {}
-    for name, table in board.items():
-        for key, pin in table.items() if isinstance(table, dict) else ():
-            if not key.endswith("pin") or pin is None:
-                continue
-            if pin in users:
-                yield f"{name}.{key}: GPIO {pin} is already {users[pin]}"
-            users.setdefault(pin, f"{name}.{key}")
-            part = None if key == "fan_pin" else table.get("type")
-            objection = _objection(board["chip"], name, part, pin)
-            if objection:
-                yield f"{name}.{key}: GPIO {pin} {objection}"
+    for user, pin in pins(board):
+        if users.setdefault(pin, user) != user:
+            yield f"{user}: GPIO {pin} is already {users[pin]}"
+        name, key = user.split(".")
+        part = None if key == "fan_pin" else board[name].get("type")
+        objection = _objection(board["chip"], name, part, pin)
+        if objection:
+            yield f"{user}: GPIO {pin} {objection}"
 
 
 def _objection(chip: str, table: str, part: str | None, pin: int) -> str | None:
@@ -251,7 +286,7 @@ def _timing(board: Table) -> Iterator[str]:
     tick_ms, watchdog_ms = board["control"]["tick_ms"], board["control"]["watchdog_ms"]
     if board["chip"] != "esp32" and watchdog_ms > 8388:
         yield f"control.watchdog_ms: the {board['chip']} allows at most 8388, not {watchdog_ms}"
-    if needed_ms(board) > tick_ms:
+    if least_ms(board) > tick_ms:
         yield (
             f"control.tick_ms: {tick_ms} is too short: deciding, settling and converting take "
             f"{math.ceil(needed_ms(board))} ms; lengthen it, or lower the sensors' averages"

@@ -1,7 +1,8 @@
 """`kneefit bundle`."""
 
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,6 +13,18 @@ BoardOption = Annotated[
     str,
     typer.Option("--board", help=f"Your own .toml file, or one of: {', '.join(boards.names())}."),
 ]
+
+
+_GATE_FIRST = """This folder has no boot.py, and a restart can leave the gate driver enabled.
+A PWM that then starts at zero duty shorts the battery, so begin your own boot.py with:
+
+    from machine import Pin
+"""
+
+
+def load_board(name_or_path: str) -> dict[str, Any]:
+    """A board, with its warnings printed."""
+    return boards.load(name_or_path, lambda line: print(f"warning: {line}", file=sys.stderr))
 
 
 def command(
@@ -33,10 +46,13 @@ def command(
     ] = False,
 ) -> None:
     """Write the exact files that go on a board, with the packages compiled under lib/."""
-    settings = boards.load(board)
+    settings = load_board(board)
     files = (
         bundle.build_library(settings["chip"], arch) if library else bundle.build(settings, arch)
     )
     bundle.write(files, out)
     size_kib = sum(map(len, files.values())) / 1024
     print(f"Wrote {len(files)} files ({size_kib:.0f} KiB) for {settings['name']} to {out}")
+    pins = boards.gate_pins(settings)
+    if library and pins:
+        print(_GATE_FIRST + "\n".join(f"    Pin({pin}, Pin.OUT, value=0)" for pin in pins))

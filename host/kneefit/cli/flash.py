@@ -4,8 +4,7 @@ import sys
 
 import typer
 
-from kneefit import boards
-from kneefit.cli.bundle import BoardOption
+from kneefit.cli.bundle import BoardOption, load_board
 from kneefit.cli.port import PortOption, TimeoutOption, showing_progress
 from kneefit.device.flash import Flasher
 from kneefit.device.ports import find_port
@@ -23,7 +22,7 @@ def command(
     timeout: TimeoutOption = None,
 ) -> None:
     """Install the firmware on a board that has MicroPython. Its logs and baseline are kept."""
-    settings = boards.load(board)
+    settings = load_board(board)
     port = find_port(port)
     with showing_progress("Flashing") as show:
         flasher = Flasher(settings, port, timeout, lambda line: print(line, flush=True), show)

@@ -13,6 +13,7 @@ from typing import Any
 from serial.tools import list_ports
 
 import kneefit_fw
+from kneefit import boards
 from kneefit.device import bundle, remote
 from kneefit.device.client import TIMEOUT_S, URL_TIMEOUT_S, Client
 from kneefit.errors import KneefitError
@@ -91,8 +92,7 @@ class Flasher:
 
     def _stop_steps(self) -> list[str]:
         """The gate, then the watchdog; whatever was running, but only on this kind of board."""
-        stage = self._board["stage"] or {}
-        pins = [stage[key] for key in ("enable_pin", "backflow_pin") if stage.get(key) is not None]
+        pins = boards.gate_pins(self._board)
         gate = (
             f"import os, re, sys, machine\nours = sys.platform == {self._platform!r}\n"
             "name = getattr(sys.implementation, '_machine', '').split(' with ')[-1].upper()\n"

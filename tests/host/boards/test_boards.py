@@ -27,18 +27,18 @@ KEYS = sorted(
 
 @pytest.fixture
 def load(tmp_path):
-    def load(text, base=None):
+    def load(text, base=None, warn=print):
         path = tmp_path / "mine.toml"
         text = f'extends = "{base}"\n{text}' if base else text
         path.write_bytes(text if isinstance(text, bytes) else text.encode())
-        return boards.load(path)
+        return boards.load(path, warn)
 
     return load
 
 
 @pytest.mark.parametrize("name", boards.names())
 def test_every_shipped_board_loads_ready_for_json(name):
-    board = boards.load(name)
+    board = boards.load(name, pytest.fail)
     assert board["name"] == name
     assert json.loads(json.dumps(board, allow_nan=False)) == board
     assert (board["stage"] is None) == (name == LISTEN)
@@ -63,8 +63,39 @@ def test_only_a_period_that_the_file_does_not_name_is_left_to_the_application(lo
 def test_a_tick_that_is_not_named_grows_to_what_the_sensors_need(load):
     assert boards.load(PICO)["control"]["tick_ms"] == 20
     assert load("stage.settle_ms = 14", PICO)["control"]["tick_ms"] == 28
-    with pytest.raises(KneefitError, match=r"tick_ms: 20 is too short: .* take 3\d ms"):
-        load("control.tick_ms = 20", FUGU)
+    with pytest.raises(KneefitError, match=r"tick_ms: 15 is too short: .* take 3\d ms"):
+        load("control.tick_ms = 15", FUGU)
+
+
+@pytest.mark.parametrize(
+    ("text", "base", "words"),
+    [
+        ("control.tick_ms = 20", FUGU, "control.tick_ms: .* 30 ms"),
+        ("control.tick_ms = 15", PICO, "control.tick_ms: .* 18 ms"),
+        ("stage.backflow_pin = 16", FUGU, "GPIO 16 is stage.backflow_pin .* no fan"),
+    ],
+)
+def test_a_file_that_the_first_release_took_works_with_a_warning(load, text, base, words):
+    warnings = []
+    load(text, base, warnings.append)
+    assert len(warnings) == 1 and re.search(words, warnings[0])
+
+
+@pytest.mark.parametrize(
+    ("text", "base", "narrow", "warning"),
+    [
+        ("sensor.shunt_ohms = 0.015", LISTEN, False, "at most 10.9 A"),
+        ("sensor.shunt_ohms = 0.005", LISTEN, False, ""),
+        ("sensor.shunt_ohms = 0.001", LISTEN, True, ""),
+        ("[sensor]\nshunt_ohms = 0.015\nnarrow_range = true", LISTEN, True, "at most 2.73 A"),
+        ("sensor.shunt_ohms = 0.003", PICO, True, ""),
+        ("sensor.shunt_ohms = 0.01", PICO, False, ""),
+    ],
+)
+def test_the_range_follows_the_shunt_unless_the_file_names_it(load, text, base, narrow, warning):
+    warnings = []
+    assert load(text, base, warnings.append)["sensor"]["narrow_range"] is narrow
+    assert warning in "".join(warnings) and bool(warnings) == bool(warning)
 
 
 def test_another_type_of_part_inherits_no_scale(load):

@@ -153,3 +153,11 @@ def test_a_bad_call_says_what_is_wrong(cli, tmp_path, monkeypatch, options, word
     (tmp_path / "file").touch()
     outcome = cli("bundle", *options)
     assert (outcome.code, words in outcome.err, os.listdir()) == (2, True, ["file"])
+
+
+def test_the_library_warns_of_its_board_file_and_gives_the_lines_for_boot_py(cli, tmp_path):
+    (tmp_path / "mine.toml").write_text('extends = "fugu"\ncontrol.tick_ms = 20')
+    options = "--out", tmp_path / "out", "--arch", "bytecode", "--library"
+    outcome = cli("bundle", "--board", tmp_path / "mine.toml", *options)
+    assert outcome.code == 0 and outcome.err.startswith("warning: control.tick_ms")
+    assert "Pin(32, Pin.OUT, value=0)\n    Pin(27, Pin.OUT, value=0)" in outcome.out
