@@ -1,16 +1,18 @@
 """Measure the panel from inside somebody else's MPPT loop."""
 
 from kneefit_core import Estimate, Pool
+from kneefit_core.cell import doubts_cell_count
 from kneefit_core.estimate import Refusal
 
 from ..ticks import ticks_diff
 from .habits import Habits
 from .knee_fit import fit_knee, points_of
 from .knee_scan import ROOM, KneeScan
+from .open_circuit import bracket
 from .probe import OPEN_CIRCUIT
 from .reading import Reading
 from .shade_sweep import sweep_for_shade
-from .signs import doubts_cell_count, hides_step, may_be_hump
+from .signs import hides_step, may_be_hump
 from .watch import await_steady, confirm_peak
 
 TYPE_CHECKING = False
@@ -174,7 +176,11 @@ class Companion:
         return estimate
 
     def _take_over(self) -> "Steps[Look]":
-        """Wait for a steady peak with room below it. Gives the mean of the nudge."""
+        """Wait for a steady peak with room below it. Gives the mean of the nudge.
+
+        A bad joint or a lost substring can itself push the peak down to the battery. So a peak
+        with no room is refused together with open circuit, if that is allowed.
+        """
         self.waiting = "watching"
         dark_volts = _DARK_VOLTS_PER_CELL * (self.cells_in_series or 1)
         while True:
@@ -182,11 +188,15 @@ class Companion:
                 self._reading, self._habits, dark_volts, self._dark_amps, self._say
             )
             self._habits.age()
-            if self.min_volts < ROOM * self._probe.peak_volts:
+            room = self.min_volts < ROOM * self._probe.peak_volts
+            if room or self.open_circuit:
                 break
             self.waiting = "no_room"
         self.waiting = self._cell_temp_c = None
         self._scan_in_ms = max(0, self._period_ms - self._reading.time_ms)
+        if not room:
+            yield from bracket(self._probe)
+            raise Refusal("no_room")
         return (yield from confirm_peak(self._probe, spread_volts))
 
     def _say(self, word: str) -> None:
@@ -236,7 +246,7 @@ class Companion:
         if status == "ok":
             self.estimate, self._refusals = outcome, 0
             self._dark_amps = max(self._dark_amps, _DARK_SHARE * outcome.i_mp)
-        elif not (self.shaded and status == "shaded"):
+        elif status != "no_room" and not (self.shaded and status == "shaded"):
             retry_ms = _RETRY_MS << min(self._refusals, _MOST_DOUBLINGS)
             self._scan_in_ms = min(self._scan_in_ms, retry_ms)
             self._refusals += 1

@@ -7,7 +7,7 @@ power, so the checks are made only now and then, or when it is not where the las
 from math import log
 
 from .habits import WORST_ZERO_AMPS
-from .probe import OPEN_CIRCUIT, SIGMAS
+from .probe import DEAD_TIME_MS, OPEN_CIRCUIT, SIGMAS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def stop_stage(
     if looks > habits.patience:
         return None
     yield from probe.settle(OPEN_CIRCUIT, start, looks)
-    if abs(probe.amps) > _OPEN_AMPS * probe.peak_amps + WORST_ZERO_AMPS:
+    if not _is_open(probe):
         return None
     moved_volts = abs(probe.volts - first_volts) + ohms * abs(probe.amps - first_amps)
     brisk = moved_volts < _SAME_LOOK * first_volts + noise_volts / 2
@@ -64,6 +64,26 @@ def stop_stage(
         yield from probe.settle(OPEN_CIRCUIT, start, 1)
     habits.learn_open(probe.amps, brisk * probe.peak_amps, miss() if expected_volts else 0)
     return expected
+
+
+def bracket(probe: "Probe") -> "Steps[None]":
+    """Keep the caller's own point, open circuit, and the caller's point again.
+
+    That is no curve, but it gives Voc and bounds the resistance, without going below the start.
+    """
+    probe.keep()
+    start, began_ms = probe.level(), probe.reading.time_ms
+    while not _is_open(probe) and probe.reading.time_ms - began_ms < DEAD_TIME_MS:
+        yield from probe.look(OPEN_CIRCUIT)
+    yield from probe.settle(OPEN_CIRCUIT, start, 1)
+    if _is_open(probe):
+        probe.keep()
+    yield from probe.move(probe.peak_volts, DEAD_TIME_MS)
+    probe.keep()
+
+
+def _is_open(probe: "Probe") -> bool:
+    return abs(probe.amps) <= _OPEN_AMPS * probe.peak_amps + WORST_ZERO_AMPS
 
 
 def find_zero(

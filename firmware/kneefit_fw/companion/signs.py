@@ -29,15 +29,6 @@ _SHARPEST = 35
 _THIRD_STEP = 0.33
 _HALF_STEP = 0.45
 
-# A silicon cell's Voc and this many times kT/q add up to its band gap, whatever its temperature.
-_BAND_GAP_VOLTS = 1.2
-_THERMAL_SHARE = 21
-_FEWER_CELLS = 0.83  # of the Voc that this gives: old cells have 0.9, and 60 taken for 72 have 0.8
-_MORE_CELLS = 1.14  # the best cells have 1.12
-# Without a thermometer, a cell's Voc between these suits some ordinary temperature.
-_USUAL_LOW_VOLTS = 0.55
-_USUAL_HIGH_VOLTS = 0.72
-
 
 def may_be_hump(estimate: "Estimate", last: "Estimate | None") -> bool:
     """Whether a sweep should come before this estimate is believed."""
@@ -61,19 +52,6 @@ def hides_step(estimate: "Estimate", last: "Estimate | None", floor_volts: float
     whole = estimate.v_oc > _LOW_VOLTS * (estimate.cells_in_series or 0)
     sharp = sharpness > _SHARPEST and _widest(estimate) < _IMPOSSIBLE * _ideal(estimate)
     return whole and sharp and floor > _HALF_STEP
-
-
-def doubts_cell_count(estimate: "Estimate") -> bool:
-    """Whether the voltage is not that of so many silicon cells."""
-    cells = estimate.cells_in_series
-    if not cells:
-        return False
-    volts, known = estimate.v_oc / cells, estimate.cell_temp_c is not None
-    # The knee stands in for a thermometer, but wear and mismatch change it too.
-    thermal_volts = (_ideal(estimate) if known else estimate.nNsVth) / cells
-    usual_volts = _BAND_GAP_VOLTS - _THERMAL_SHARE * thermal_volts
-    fewer = volts < _FEWER_CELLS * usual_volts and (known or volts < _USUAL_LOW_VOLTS)
-    return fewer or (volts > _MORE_CELLS * usual_volts and (known or volts > _USUAL_HIGH_VOLTS))
 
 
 def _has_sharpened(estimate: "Estimate", last: "Estimate") -> bool:

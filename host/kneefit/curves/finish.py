@@ -12,9 +12,8 @@ from kneefit.curves.conditions import Conditions, Listed, read_listed
 from kneefit.curves.curve import Curve, Floats, ReadOptions
 from kneefit.curves.points import Points
 from kneefit.errors import KneefitError
+from kneefit_core.cell import JUNCTION_VOLTS
 
-# Open-circuit voltage of one junction: from hot silicon in weak light to a wide-gap perovskite.
-_CELL_VOLTS = (0.38, 1.5)
 _NOT_LISTED = "the table of --conditions has no row for this curve"
 
 
@@ -202,7 +201,7 @@ def _curve(
 
 def _contradiction(cells: int, sweep: Sweep) -> str | None:
     """Too low a voltage counts only if the curve gets near open circuit."""
-    low, high = _CELL_VOLTS
+    low, high = JUNCTION_VOLTS
     each = sweep.top_volts / cells
     if each > high or (0 < each < low and sweep.amps[-1] < 0.5 * sweep.top_amps):
         return (

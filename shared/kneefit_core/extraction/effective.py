@@ -6,6 +6,7 @@ instead, so that every loss shows in one number: the one that a Suns-Voc tester 
 
 from math import log, sqrt
 
+from ..cell import IDEALITY, typical_kelvin, typical_volts
 from ..estimate import INF, VOLTS_PER_KELVIN, ZERO_CELSIUS
 from ..model import current
 
@@ -13,13 +14,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..estimate import Estimate
 
-IDEALITY = 1.1  # of a good silicon cell
 FLAT_VOLTS = 0.77  # of Vmp: the flat part of the curve, and within every scan's reach
 
-# What is not known is taken from a typical silicon cell, whose open-circuit voltage falls in a
-# straight line with the temperature, from the band gap at absolute zero.
-GAP_VOLTS = 1.2
-FALL_PER_KELVIN = 0.0019
+# What is not known is taken from a typical silicon cell.
 TYPICAL_KELVIN = 303.0
 COLDEST_KELVIN = 253.0
 HOTTEST_KELVIN = 353.0
@@ -41,12 +38,12 @@ def ideal_diode(v_oc: float, cells: int | None, temp_c: float | None) -> tuple[f
         kelvin = temp_c + ZERO_CELSIUS
     else:
         doubt += DOUBT_EACH
-        kelvin = (GAP_VOLTS - v_oc / cells) / FALL_PER_KELVIN if cells else TYPICAL_KELVIN
+        kelvin = typical_kelvin(v_oc / cells) if cells else TYPICAL_KELVIN
         kelvin = min(max(kelvin, COLDEST_KELVIN), HOTTEST_KELVIN)
     count: float | None = cells
     if not count:
         doubt += DOUBT_EACH
-        count = v_oc / (GAP_VOLTS - FALL_PER_KELVIN * min(kelvin, HOTTEST_KELVIN))
+        count = v_oc / typical_volts(min(kelvin, HOTTEST_KELVIN))
     return count * IDEALITY * VOLTS_PER_KELVIN * kelvin, doubt
 
 

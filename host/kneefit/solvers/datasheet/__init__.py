@@ -22,6 +22,7 @@ from kneefit.solvers.problem import Trace
 from kneefit.solvers.result import Fit
 from kneefit.solvers.settings import arguments, check_values, checked
 from kneefit.solvers.verdict import conditions_possible
+from kneefit_core.cell import RATED_VOLTS
 from kneefit_core.estimate import QUANTITIES
 from kneefit_core.extraction.verdict import undetermined
 
@@ -33,9 +34,6 @@ _ALIASES = {"newton-raphson": "newton", "nsga-ii": "nsga2"}
 MAX_MISS = 0.01  # of any key point, for a result to count
 IDEALITY = (0.5, 6.0)  # outside this no junction explains the fill factor
 USUAL_IDEALITY = (0.9, 3.0)
-# Voc over the cells in series. Silicon has 0.55 to 0.75 V and CdTe 0.9; a half-cut module whose
-# cells were all counted has under 0.38.
-CELL_VOLTS = (0.4, 1.25)
 _NO_ROOT = "the knee is too sharp, or too far to one side: check Imp and Vmp"
 
 
@@ -210,9 +208,9 @@ def _doubt_of_cells(sheet: Datasheet) -> str:
     if not sheet.cells_in_series:
         return ""
     volts = sheet.v_oc / sheet.cells_in_series
-    if CELL_VOLTS[0] <= volts <= CELL_VOLTS[1]:
+    if RATED_VOLTS[0] <= volts <= RATED_VOLTS[1]:
         return ""
-    half_cut = ", which in a half-cut module is half of them" * (volts < CELL_VOLTS[0])
+    half_cut = ", which in a half-cut module is half of them" * (volts < RATED_VOLTS[0])
     return f"each cell would give {volts:.3g} V, so check the count of cells in series{half_cut}"
 
 
