@@ -56,6 +56,17 @@ class Controller:
             return "near_limit"
         return getattr(self.companion, "waiting", None)
 
+    @property
+    def limited(self) -> bool:
+        """Whether the converter asks for less than all that the panel can give.
+
+        A full battery, a fault, a start, a pause and a scan all count. A stop for want of light
+        does not, for the converter would take the power if there were any.
+        """
+        if self.state == "tracking":
+            return not self._regulator.switching
+        return self.state == DISARMED or self.reason not in (INPUT_LOW, LOW_POWER)
+
     def tick(self, now_ms: int) -> bool:
         """Call in every millisecond, or after `reading.rest_ms`. True if there was a new reading.
 

@@ -104,10 +104,10 @@ class Limits:
             return INPUT_CURRENT
         if reading.out_amps > amps * self._max_out_amps:
             return OUTPUT_CURRENT
+        if reading.amps < -self.reverse_amps:  # first, since a shorted panel's voltage is low too
+            return REVERSE_CURRENT
         if reading.volts < self._min_in_volts:
             return INPUT_LOW
-        if reading.amps < -self.reverse_amps:
-            return REVERSE_CURRENT
         if reading.board_temp_c is not None and reading.board_temp_c > self._max_temp_c:
             return TEMPERATURE
         return None

@@ -46,6 +46,10 @@ def test_the_first_broken_limit_gives_the_reason():
     ]
 
 
+def test_a_battery_that_drains_into_a_shorted_panel_is_not_taken_for_night():
+    assert LIMITS.block(reading(volts=12.0, amps=-8.0, out_amps=-8.0)) == "reverse_current"
+
+
 def test_backing_away_comes_before_the_limit_and_a_stop_after_it():
     near, over, far = (reading(amps=amps) for amps in (11.9, 12.5, 14.0))
     assert [LIMITS.hold(r) for r in (near, over, far)] == ["input_current"] * 3
