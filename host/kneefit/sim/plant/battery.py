@@ -35,12 +35,21 @@ class Battery:
 
 
 class FillingBattery(Battery):
-    """A lead-acid battery that takes less and less. `load_amps` drains it, day and night."""
+    """A lead-acid battery that takes less and less. `load_amps` drains it, day and night.
+
+    It is made of `blocks` of 12 V in series.
+    """
 
     def __init__(
-        self, amp_hours: float = 50.0, charge: float = 0.9, load_amps: float = 0.0, **ripple: float
+        self,
+        amp_hours: float = 50.0,
+        charge: float = 0.9,
+        load_amps: float = 0.0,
+        blocks: int = 1,
+        **ripple: float,
     ) -> None:
         super().__init__(**ripple)
+        self.blocks = blocks
         self.amp_hours = amp_hours
         self.charge = charge
         self.load_amps = load_amps
@@ -49,11 +58,19 @@ class FillingBattery(Battery):
 
     def take(self, amps: float, seconds: float) -> None:
         amps -= self.load_amps
-        ohms = self.ohms  # it discharges easily, however full it is
-        if self._surface_volts >= 0:
-            ohms = FULL_OHMS * LAST_SHARE / (LAST_SHARE + 1 - self.charge)
+        # It discharges easily, however full it is.
+        ohms = self._charging_ohms() if self._surface_volts >= 0 else self.ohms
         kept = exp(-seconds / (ohms * SURFACE_FARADS))
         self._surface_volts = amps * ohms + kept * (self._surface_volts - amps * ohms)
         self.charge = min(max(self.charge + amps * seconds / 3600 / self.amp_hours, 0.0), 1.0)
-        rest_volts = EMPTY_VOLTS + self.charge * (FULL_VOLTS - EMPTY_VOLTS)
-        self.volts = rest_volts + self._surface_volts - self.ohms * self.load_amps
+        self.volts = self._rest_volts() + self._surface_volts - self.ohms * self.load_amps
+
+    def accepts(self, volts: float) -> float:
+        """The steady current, with the load's, that holds the terminals at `volts`."""
+        return self.load_amps + (volts - self._rest_volts()) / (self._charging_ohms() + self.ohms)
+
+    def _rest_volts(self) -> float:
+        return self.blocks * (EMPTY_VOLTS + self.charge * (FULL_VOLTS - EMPTY_VOLTS))
+
+    def _charging_ohms(self) -> float:
+        return self.blocks * FULL_OHMS * LAST_SHARE / (LAST_SHARE + 1 - self.charge)

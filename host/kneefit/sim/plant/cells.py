@@ -27,6 +27,8 @@ class CellPanel(Panel):
     mismatch = 0.0  # one sigma of the cells' photocurrents, as a share
     second_diode = 0.0  # the share of the photocurrent that an n = 2 diode would take at Voc
     dirt = 0.0  # the share of its light that the bottom row loses
+    covered = 0.0  # the share of its light that one cell loses, as under a leaf
+    sunk = 0.0  # the share of Voc that all cells have lost, as their passivation fails
     shorted = 0  # bypass diodes, each of which takes a substring away
     cracked = 0  # cells, each with `crack_share` of its area behind `crack_ohms`
     crack_share = 0.2
@@ -63,6 +65,8 @@ class CellPanel(Panel):
     def expose(self, irradiance: float, cell_temp_c: float = 25.0) -> None:
         Panel.expose(self, irradiance, cell_temp_c)
         count = self.cells_in_series
+        if self.sunk:
+            self.saturation_current *= (self._at_stc[0] / self._at_stc[1]) ** self.sunk
         factor = 1 + self.rs_per_kelvin * (cell_temp_c - 25)
         if self.dim_rs:
             factor *= 1 + self.dim_rs / (1 + (irradiance / HALF_DIM_W_M2) ** 2)
@@ -83,6 +87,7 @@ class CellPanel(Panel):
         for cell in range(self.shorted * length, count):
             light = max(1 + self.mismatch * self._draws[cell], 0.0)
             light *= 1 - self.dirt * (cell % length < ROW_CELLS)
+            light *= 1 - self.covered * (cell == count - 1)
             light *= self.shade[cell // length] if self.shade else 1
             cells.append((kinds[cell], light, cell // length))
         return cells

@@ -1,0 +1,66 @@
+"""Owners' cases through the whole application, the log and the report.
+
+    python -m benchmarks.owners [CASE...]
+
+Without a name it gives a line for each case. With names it gives each day's status, and the
+report. It exits with 1 if a result is not the right one.
+"""
+
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from tests.support.owners import CASES, Owners, looks, objection
+
+from kneefit.flags import FLAGS
+from kneefit.logs.history import load
+from kneefit.report import assess
+from kneefit.sim.owner import DAY_S, Stay
+
+SHOWN = ("verdict", "urgent", "flags", "sizes", "unseen", "doubt", "state", "waiting", "faults")
+
+
+def show(stay: Stay, status: dict[str, Any]) -> None:
+    day, seconds = divmod(int(stay.now_s), DAY_S)
+    said = ", ".join(f"{key} {status[key]}" for key in SHOWN if status.get(key))
+    when = f"day {day} {seconds // 3600:02}:{seconds // 60 % 60:02} ({stay.site.sky(day)})"
+    print(f"  {when}: {status['today_wh']:.0f} Wh, {said}")
+
+
+def run(name: str, owners: Owners, out: Path, in_full: bool) -> bool:
+    case, began_s = CASES[name], time.process_time()
+    stay, statuses = owners.begin(case), []
+    for status in looks(case, stay):
+        statuses.append(status)
+        if in_full:
+            show(stay, status)
+    stay.fetch_log(out)
+    (history,), (report,) = load(out), assess(out)
+    raised = [change.name for change in history.changes if change.raised]
+    flags = statuses[-1]["flags"]
+    wrong = objection(case, statuses, raised, " ".join(FLAGS[flag].check for flag in flags))
+    if in_full:
+        later = [s for s in history.scans if s.boot > case.sound_days]
+        print("  scans:", dict(Counter(scan.estimate.status for scan in later)))
+        print("  faults:", dict(Counter(fault.name for fault in history.faults)))
+        print("  report:", *report.verdict.reasons)
+    verdicts = f"board {statuses[-1].get('verdict')}, report {report.verdict.level.name.lower()}"
+    outcome = f"WRONG: {wrong}" if wrong else "right"
+    print(f"{name:22} {outcome}; {verdicts}, {flags}; {time.process_time() - began_s:.1f} s")
+    return not wrong
+
+
+def main(names: list[str]) -> int:
+    if unknown := set(names) - set(CASES):
+        sys.exit(f"there is no case {min(unknown)}; choose from {', '.join(CASES)}")
+    with tempfile.TemporaryDirectory() as scratch:
+        owners = Owners(Path(scratch))
+        right = [run(name, owners, Path(scratch, name), bool(names)) for name in names or CASES]
+    return 0 if all(right) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
