@@ -3,6 +3,7 @@
 import ast
 import os
 import subprocess
+import sys
 
 import pytest
 
@@ -76,3 +77,8 @@ def test_real_micropython_imports_every_portable_module(folder, package):
         text=True,
     )
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+def test_the_reader_of_payloads_does_not_import_their_writer():
+    code = "import sys, kneefit_core.payloads; assert 'kneefit_core.records' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -3,7 +3,7 @@
 import struct
 
 from .estimate import Estimate
-from .records import ANCHORED, EFFECTIVE, SCAN_HEAD, SCAN_NUMBERS, SCAN_QUANTITIES, TIMED
+from .scan_layout import ANCHORED, EFFECTIVE, SCAN_HEAD, SCAN_NUMBERS, SCAN_QUANTITIES, TIMED
 
 
 def unpack_scan(data: bytes) -> Estimate:

@@ -7,6 +7,13 @@ import struct
 from binascii import crc32
 
 from .estimate import NAN
+from .scan_layout import ANCHORED as ANCHORED
+from .scan_layout import EFFECTIVE as EFFECTIVE
+from .scan_layout import SCAN_HEAD as SCAN_HEAD
+from .scan_layout import SCAN_HEAD_BYTES as SCAN_HEAD_BYTES
+from .scan_layout import SCAN_NUMBERS as SCAN_NUMBERS
+from .scan_layout import SCAN_QUANTITIES as SCAN_QUANTITIES
+from .scan_layout import TIMED as TIMED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -34,26 +41,6 @@ CHANGE = 7
 
 STREAMS = ("scans", "days", "events")
 
-# The order on disk. It is spelt out so that a new quantity elsewhere cannot change it.
-SCAN_QUANTITIES = (
-    "photocurrent",
-    "saturation_current",
-    "resistance_series",
-    "resistance_shunt",
-    "nNsVth",
-    "n",
-    "i_sc",
-    "v_oc",
-    "i_mp",
-    "v_mp",
-    "p_mp",
-)
-SCAN_HEAD = "<BHfHB"  # flags, cells, temperature, points, dropped points
-SCAN_HEAD_BYTES = 10
-SCAN_NUMBERS = 24  # the quantities, their sigmas, rmse and drift
-ANCHORED = 1
-TIMED = 2
-EFFECTIVE = 4  # the effective resistance and its sigma end the payload
 _MAX_POINTS = 256
 _MAX_BINARY32 = 3.4028234e38
 
