@@ -6,6 +6,10 @@ With x and y the voltage and the current per unit, and t the time, the single-di
 
 D is the diode's current, g the shunt's slope, b the voltage scale over nNsVth, and r/b the series
 resistance. A model is the tuple (drift, c, k, g, b, r). Each `yield` ends a slice of the work.
+
+`@twin.formula(MODEL, POINT)` marks a function of plain arithmetic, and gives the length of each of
+its arguments (see `layout`). `@twin.pointwise` does the same, and runs the function for each row
+of a table. Read both as ordinary Python: only an RP2040 treats them differently, for speed.
 """
 
 from ..estimate import EPSILON, INF, ZERO_CELSIUS, Estimate, Refusal
@@ -17,7 +21,7 @@ from .refine import WHOLLY, back_in_valley, linearise, linearise_at_data, moved,
 from .scale import Points, per_unit
 from .sigma import add_sigmas
 from .start import TYPICAL, three_point
-from .verdict import CLEAN, SHAPE, in_order, inflation, judge, undetermined, why_no_fit
+from .verdict import CLEAN, RESIDUAL, SHAPE, in_order, inflation, judge, undetermined, why_no_fit
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -120,7 +124,7 @@ def _fit(
             status = (yield from judge(curve)) if strict else "ok"
             if status != "ok":
                 return Estimate(status)
-            more = inflation(curve[2]) if is_long else 1.0
+            more = inflation(curve[RESIDUAL]) if is_long else 1.0
         yield from add_sigmas(estimate, points, linearised, noise, more)
     except (Refusal, ArithmeticError, ValueError):  # MicroPython's overflow is a ValueError
         return Estimate((yield from why_no_fit(points)))

@@ -3,7 +3,7 @@
 from ..estimate import INF, VOLTS_PER_KELVIN, ZERO_CELSIUS, Estimate, Refusal
 from ..model import diode
 from ..vectors import twin
-from .refine import B, R
+from .layout import MODEL, B, R
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def add_conditions(estimate: Estimate, cells: int | None, temp_c: float | None) 
         estimate.sigma["n"] = estimate.sigma["nNsVth"] / thermal_volts
 
 
-@twin.formula(6)
+@twin.formula(MODEL)
 def _parameters(model: "Vector") -> "Vector":
     """Iph, I0, Rs, 1/Rsh and Voc per unit; the drift as a share of the light; and at short
     circuit, the current but for the diode's, and the exponent that this would give the diode.
@@ -64,7 +64,7 @@ def _parameters(model: "Vector") -> "Vector":
     return gain * light - i_0, i_0, rs, gain * g, 1.0 + x, drift / light, light, at_short
 
 
-@twin.formula(6)
+@twin.formula(MODEL)
 def _peak(model: "Vector") -> "Vector":
     """The x and y of highest power, and the last step toward them. The curve is explicit in
     u = log D, so Newton's method works on that.

@@ -4,6 +4,7 @@ from math import sqrt
 
 from ..estimate import EPSILON, INF, Refusal
 from ..vectors import twin
+from .layout import MODEL, POINT, X
 from .refine import dot
 
 TYPE_CHECKING = False
@@ -34,10 +35,12 @@ LEAST_SEEN = 0.05  # of its own error, the least that a point's residual is take
 # panel departs from the model there. Its variance counts up to this many times more.
 LONE_POINT = 12.0
 
-# Columns of the residuals.
+# The length of a row of `_residuals`, and three of its columns.
+RESIDUALS = 6
 SQUARE = 1
 STEEPNESS = 2
 WEIGHED = 3
+_SHARES = 3  # the length of what `_share_out` takes for all points
 
 
 class Noise:
@@ -87,11 +90,11 @@ class Noise:
 
     def _leverage(self, index: int) -> float:
         """The share of a point's own error that the fit follows."""
-        slopes = twin.pick(self.slopes, (index,))[:6]
+        slopes = twin.pick(self.slopes, (index,))[:MODEL]
         return min(dot(slopes, twin.covariance(self.factor, slopes)), 1.0)
 
 
-@twin.pointwise(6, 3)
+@twin.pointwise(MODEL, POINT)
 def _residuals(model: "Vector", point: "Vector") -> "Vector":
     """y less the model's true current, by two Newton steps from y, and its square; the squared
     slope beyond the flat part's; the square over its guessed variance; the same on the steep side
@@ -113,12 +116,12 @@ def _residuals(model: "Vector", point: "Vector") -> "Vector":
     return error, square, steepness, weighed, weighed * steep, steep
 
 
-@twin.pointwise(3, 3, 6)
+@twin.pointwise(_SHARES, POINT, RESIDUALS)
 def _share_out(shares: "Vector", point: "Vector", residual: "Vector") -> "Vector":
     """A point's relative variance, with and without the lone point's; its square over that."""
     per_steepness, lone, lowest = shares
     relative = 1.0 + per_steepness * residual[STEEPNESS]
-    return relative + lone - lone * (point[0] > lowest), relative, residual[SQUARE] / relative
+    return relative + lone - lone * (point[X] > lowest), relative, residual[SQUARE] / relative
 
 
 def _voltage_noise(steep: float, steep_freedom: float, flat: float, flat_freedom: float) -> float:

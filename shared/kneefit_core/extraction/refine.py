@@ -2,6 +2,7 @@
 
 from ..estimate import INF
 from ..vectors import twin
+from .layout import ERROR, MODEL, NUMBER, POINT, SLOPES, B, G, R, Y
 from .start import through
 
 TYPE_CHECKING = False
@@ -16,12 +17,8 @@ MIN_B = 1.5
 MAX_EXPONENT = 76.0  # b + r; beyond it the saturation current underflows in single precision
 MEASURABLE = 0.02  # a diode current, per unit, that stands clear of noise
 
-# Places in a model.
-G = 3
-B = 4
-R = 5
-WHOLLY = twin.vector((1.0,))
-_UNITS = [twin.vector([j == place for j in range(6)]) for place in (G, B, R)]
+WHOLLY = twin.vector((1.0,))  # how far to go along a step
+_UNITS = [twin.vector([j == place for j in range(MODEL)]) for place in (G, B, R)]
 
 
 def slopes_at(model: "Vector", point: "Vector") -> tuple[float, ...]:
@@ -35,10 +32,10 @@ def slopes_at(model: "Vector", point: "Vector") -> tuple[float, ...]:
     return by_c * t, by_c, by_k, 0.0 - by_c * x, by_k * x, by_k * (y - error), error
 
 
-linearise = twin.pointwise(6, 3)(slopes_at)
+linearise = twin.pointwise(MODEL, POINT)(slopes_at)
 
 
-@twin.pointwise(6, 3)
+@twin.pointwise(MODEL, POINT)
 def linearise_at_data(model: "Vector", point: "Vector") -> "Vector":
     """The same about the diode current that the point itself shows, where that is measurable.
 
@@ -57,7 +54,7 @@ def linearise_at_data(model: "Vector", point: "Vector") -> "Vector":
     return by_c * t, by_c, by_k, 0.0 - by_c * x, by_k * x, by_k * y, error
 
 
-@twin.formula(6, 6, 1)
+@twin.formula(MODEL, MODEL, NUMBER)
 def moved(start: "Vector", way: "Vector", far: "Vector") -> "Any":
     return [at + far[0] * along for at, along in zip(start, way)]
 
@@ -115,10 +112,10 @@ def back_in_valley(points: "Points", model: "Vector", slopes: "Table", step: "Ve
         return model
 
 
-@twin.formula(9, 21, 6)
+@twin.formula(3 * POINT, 3 * SLOPES, MODEL)
 def _predict(three: "Vector", slopes: "Vector", step: "Vector") -> "Vector":
     """Three points, each with the current that the step should give it."""
     predicted = list(three)
     for j in range(3):
-        predicted[3 * j + 1] += dot(slopes[7 * j :], step) - slopes[7 * j + 6]
+        predicted[POINT * j + Y] += dot(slopes[SLOPES * j :], step) - slopes[SLOPES * j + ERROR]
     return predicted

@@ -4,6 +4,7 @@ from math import isfinite
 
 from ..estimate import Refusal
 from ..vectors import twin
+from .layout import POINT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ MIN_POINTS = 6  # five parameters, and one more to see the noise
 MIN_VOLTAGES = 5
 MIN_SPAN = 0.03  # of the voltage at peak power
 NEAR_OPEN = 0.1  # of the current at peak power: a point below this anchors Rs
+_NOTHING = 0  # the length of an empty vector
 
 
 class Points:
@@ -62,6 +64,7 @@ def per_unit(
         raise Refusal("not_finite")
     yield
     points.pivots = twin.least(ranks)
+    # The three rows come end to end, each as volts, amps and ms.
     lowest, _, _, at_peak, peak_amps, _, highest, last_amps, _ = twin.pick(given, points.pivots)
     if not (at_peak > 0.0 and at_peak * peak_amps > 0.0):
         raise Refusal("dark")
@@ -75,14 +78,17 @@ def per_unit(
     return points
 
 
-@twin.pointwise(0, 3)
+# The first argument is one vector for all rows, and the others are rows of tables. The decorator
+# gives their lengths, and the result is called with whole tables: `_rank(vector, table)` is the
+# table of what this returns for each point.
+@twin.pointwise(_NOTHING, POINT)
 def _rank(_: "Vector", given: "Vector") -> "Vector":
     """Columns that are least at the pivots. A negative voltage is no peak."""
     volts, amps, _ms = given
     return volts, 0.0 - volts * amps * (volts > 0.0), 0.0 - volts
 
 
-@twin.pointwise(3, 3)
+@twin.pointwise(POINT, POINT)
 def _scale(origin: "Vector", given: "Vector") -> "Vector":
     volts, amps, ms = given
     return volts / origin[0] - 1.0, amps / origin[1] - 1.0, (ms - origin[2]) * 0.001

@@ -7,7 +7,8 @@ least squares: `spreads` carries the points' variances to the quantity's.
 from math import sqrt
 
 from ..vectors import twin
-from .refine import B, G, R, slopes_at
+from .layout import MODEL, B, C, G, K, R
+from .refine import slopes_at
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -37,6 +38,8 @@ UNEVEN_RMSES = 20.0
 B_BY_RS = 0.45  # times b squared
 POWER_BY_RS = 0.4
 QUIET_RMSE = 0.0003  # so little misfit leaves no doubt about Pmp beyond the hidden error
+
+_KEY_POINTS = 4  # Isc, Voc, Vmp and Imp
 
 
 def add_sigmas(
@@ -119,15 +122,15 @@ def _peak_shift(model: "Vector", volts: float, at_peak: "Vector") -> "Vector":
     )
 
 
-@twin.formula(6, 4)
+@twin.formula(MODEL, _KEY_POINTS)
 def _gradients(model: "Vector", key_points: "Vector") -> "Any":
     """Of Isc, Voc, Vmp, Imp, the current at a fixed Vmp, g, b, Rs and log I0, all per unit."""
     _, _, _, g, b, r = model
     i_sc, v_oc, v_mp, i_mp = key_points
-    at_short = slopes_at(model, (-1.0, i_sc - 1.0, 0.0))[:6]
-    at_open = slopes_at(model, (v_oc - 1.0, -1.0, 0.0))[:6]
-    at_peak = slopes_at(model, (v_mp - 1.0, i_mp - 1.0, 0.0))[:6]
-    steepest, load = g * at_open[1] - b * at_open[2], i_mp / v_mp
+    at_short = slopes_at(model, (-1.0, i_sc - 1.0, 0.0))[:MODEL]
+    at_open = slopes_at(model, (v_oc - 1.0, -1.0, 0.0))[:MODEL]
+    at_peak = slopes_at(model, (v_mp - 1.0, i_mp - 1.0, 0.0))[:MODEL]
+    steepest, load = g * at_open[C] - b * at_open[K], i_mp / v_mp
     shift = _peak_shift(model, v_mp, at_peak)
     return (
         at_short,

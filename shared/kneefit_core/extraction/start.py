@@ -3,6 +3,7 @@
 from math import log
 
 from ..vectors import twin
+from .layout import MODEL, NUMBER, POINT, X, Y
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,27 +22,32 @@ KNEE = -0.05
 SHOULDER = -0.3
 MIN_SHOULDER = -0.2  # nearer the peak than this, the typical b is the better guess
 FAR = 1e6  # from a landmark: the points on the wrong side of the peak
+_SHOULDER_ROW = 3  # of the four that `three_point` picks
 
 
 def three_point(points: "Points") -> "Vector":
     """Take b and r from the knee's sharpness, and pass through three points up to the knee."""
     middle, knee, shoulder = twin.least(_distances(twin.vector((points.lowest,)), points.table))
-    four = twin.pick(points.table, (points.pivots[0], middle, knee, shoulder))
-    b = _sharpness(four[9], four[10])
+    # `pick` lays rows end to end. The first three carry the curve, and the last its sharpness.
+    rows = twin.pick(points.table, (points.pivots[0], middle, knee, shoulder))
+    b = _sharpness(rows[_SHOULDER_ROW * POINT + X], rows[_SHOULDER_ROW * POINT + Y])
     try:
-        return through(four, twin.vector((0.0, 0.0, 0.0, 1.0, b, b * TYPICAL_RS)))
+        return through(rows, twin.vector((0.0, 0.0, 0.0, 1.0, b, b * TYPICAL_RS)))
     except (ArithmeticError, ValueError):
         return TYPICAL
 
 
-@twin.formula(9, 6)
+# A formula takes flat vectors of the lengths given here: three points end to end, and a model. An
+# RP2040 records its arithmetic once and replays it in assembler, so it cannot branch. In place of
+# an `if`, it multiplies by a comparison, which counts as 0 or 1.
+@twin.formula(3 * POINT, MODEL)
 def through(three: "Vector", shape: "Vector") -> "Vector":
     """The model through three points with the drift, b and r of another. It is then linear in c,
     g and exp(k). Where g was zero or would be negative, the outer two decide.
 
     Raises ArithmeticError or ValueError if no diode fits.
     """
-    x0, y0, t0, x1, y1, t1, x2, y2, t2 = three[:9]
+    x0, y0, t0, x1, y1, t1, x2, y2, t2 = three[: 3 * POINT]
     drift, _, _, had_g, b, r = shape
     # From the first point to each other: the run, the fall, and the rise of D / exp(k).
     base = twin.exp(b * x0 + r * y0)
@@ -55,7 +61,7 @@ def through(three: "Vector", shape: "Vector") -> "Vector":
     return drift, y0 - drift * t0 + g * x0 + fall2 / rise2 * base, k, g, b, r
 
 
-@twin.pointwise(1, 3)
+@twin.pointwise(NUMBER, POINT)
 def _distances(lowest: "Vector", point: "Vector") -> "Vector":
     """Squared, from halfway between the first point and the peak, the knee, and the shoulder."""
     x, y, _ = point

@@ -3,6 +3,7 @@
 from math import sqrt
 
 from ..vectors import twin
+from .layout import X, Y
 from .refine import MAX_EXPONENT, MIN_B, dot
 
 TYPE_CHECKING = False
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 
     Column = Sequence[float]
     Curve = Sequence[Column]  # x, y and residual, in order of x
+
+RESIDUAL = 2  # the column of a curve that follows X and Y
 
 # As shares of the current at peak power.
 CLEAN = 0.0025  # an RMSE below this needs no second look
@@ -63,7 +66,7 @@ NEAR_MAX_EXPONENT = 3.0
 def in_order(points: "Points", residuals: "Table | None") -> "Generator[None, None, Curve]":
     yield
     errors = twin.column(residuals, 0) if residuals else [0.0] * points.count
-    rows = list(zip(twin.column(points.table, 0), twin.column(points.table, 1), errors))
+    rows = list(zip(twin.column(points.table, X), twin.column(points.table, Y), errors))
     yield
     rows.sort()
     yield
@@ -72,7 +75,7 @@ def in_order(points: "Points", residuals: "Table | None") -> "Generator[None, No
 
 def judge(curve: "Curve") -> "Generator[None, None, str]":
     """The status of a fit with these residuals."""
-    errors = curve[2]
+    errors = curve[RESIDUAL]
     mean_square = dot(errors, errors) / len(errors)
     shared = dot(errors, errors[1:]) / len(errors)
     if shared >= MAY_BE_STEP * mean_square and (yield from _has_step(curve)):
@@ -152,8 +155,8 @@ def _is_dark(curve: "Curve") -> bool:
 def _has_step(curve: "Curve") -> "Generator[None, None, bool]":
     """One diode's curve is concave. A step leaves points below the chord across it."""
     yield
-    means = zip(_averaged(curve[0], 2 * BLOCKS), _averaged(curve[1], 2 * BLOCKS))
-    lit = [point for point in means if point[0] >= -1.0 and point[1] > -0.9]
+    means = zip(_averaged(curve[X], 2 * BLOCKS), _averaged(curve[Y], 2 * BLOCKS))
+    lit = [point for point in means if point[X] >= -1.0 and point[Y] > -0.9]
     hull: list[int] = []
     for j, point in enumerate(lit):
         if j % 4 == 0:
@@ -163,7 +166,7 @@ def _has_step(curve: "Curve") -> "Generator[None, None, bool]":
         hull.append(j)
     depth = 0.0
     for start, end in zip(hull, hull[1:]):
-        if end - start > 2 and lit[end][1] < lit[start][1]:
+        if end - start > 2 and lit[end][Y] < lit[start][Y]:
             yield
             sags = [_sag(lit[start], point, lit[end]) for point in lit[start + 1 : end]]
             depth = max(depth, sorted(sags)[-2])  # one low point is a wild sample, not a step
@@ -177,8 +180,8 @@ def _has_step(curve: "Curve") -> "Generator[None, None, bool]":
 
 def _sag(start: "Column", point: "Column", end: "Column") -> float:
     """How far a point lies below the chord between two others, at right angles to it."""
-    run, rise = end[0] - start[0], end[1] - start[1]
-    area = (point[0] - start[0]) * rise - (point[1] - start[1]) * run
+    run, rise = end[X] - start[X], end[Y] - start[Y]
+    area = (point[X] - start[X]) * rise - (point[Y] - start[Y]) * run
     return area / sqrt(run * run + rise * rise) if area else 0.0
 
 

@@ -1,8 +1,8 @@
 """The few loops over points. `plain` defines them, and `rp2040` is its tuned twin.
 
-A vector is a short sequence of floats, and a table has named columns with a row for each point.
-Only these operations may make either. Where a result would not be finite, a twin gives infinity
-or NaN, or raises ArithmeticError or ValueError.
+A vector is a short sequence of floats, and a table has columns and a row for each point. Only
+these operations may make either. Where a result would not be finite, a twin gives infinity or NaN,
+or raises ArithmeticError or ValueError.
 """
 
 import sys

@@ -36,7 +36,17 @@ if TYPE_CHECKING:
 
 _ROM_DATA = 0x16  # holds the address of the ROM's list of data: pairs of a code and an address
 _SOFT_FLOAT = 0x4653  # "SF", the code of the table of float routines
-_STEP = 36  # its place in a factor
+
+_FLOAT_BYTES = 4
+_UNKNOWNS = 6  # of a least-squares problem
+_LONGEST_VECTOR = 56
+# A factor holds a recipe of six floats for each of the six columns, then one more that becomes the
+# step, and then six inverse squares. This is the step's place.
+_STEP = 36
+# `loop` takes only four arguments, so its first packs three: the number of points from bit 17, the
+# address of the ROM's table from bit 3, and the job in the lowest bits.
+_COUNT_BIT = 17
+_ROM_BIT = 3
 
 
 def _float_table() -> int:
@@ -47,14 +57,17 @@ def _float_table() -> int:
     return {half(at): half(at + 2) for at in range(entries, entries + 64, 4)}[_SOFT_FLOAT]
 
 
-_ROM = _float_table() << 3
-_ZEROS = array("f", bytes(4 * 56))  # a slice of it is the quickest new vector
+_ROM = _float_table() << _ROM_BIT
+# A slice of this is the quickest new vector.
+_ZEROS = array("f", bytes(_FLOAT_BYTES * _LONGEST_VECTOR))
 # Each column's recipe begins as minus itself, so that what is taken out of the errors is the step.
-_NO_FACTOR = array("f", [-(j < _STEP and j % 7 == 0) for j in range(_STEP + 12)])
+_NO_FACTOR = array(
+    "f", [-(j < _STEP and j % (_UNKNOWNS + 1) == 0) for j in range(_STEP + 2 * _UNKNOWNS)]
+)
 
 
 def _do(job: int, arrays: "Any", count: int, detail: "Any" = 0) -> "Any":
-    if loop(count << 17 | _ROM | job, arrays, detail, 0):
+    if loop(count << _COUNT_BIT | _ROM | job, arrays, detail, 0):
         raise OverflowError
     return arrays[0]
 
@@ -71,7 +84,7 @@ def table(*columns: "Any") -> "Any":
 
 
 def column(rows: "Any", index: int) -> "Any":
-    size = 4 * rows[1]
+    size = _FLOAT_BYTES * rows[1]
     return array("f", rows[0][index * size : index * size + size])
 
 
@@ -79,12 +92,12 @@ def pick(rows: "Any", indices: "Any") -> "Any":
     cells, count = rows
     size = len(cells) // count
     found = array("f", bytes(size * len(indices)))
-    return _do(PICK, (found, cells, array("i", indices)), count, size // 4)
+    return _do(PICK, (found, cells, array("i", indices)), count, size // _FLOAT_BYTES)
 
 
 def totals(rows: "Any") -> "Any":
     cells, count = rows
-    return _do(TOTALS, (_ZEROS[: len(cells) // count // 4], cells), count)
+    return _do(TOTALS, (_ZEROS[: len(cells) // count // _FLOAT_BYTES], cells), count)
 
 
 def least(rows: "Any") -> "Any":
@@ -102,7 +115,7 @@ def _vector_maker(program: bytes, width: int) -> "Any":
 
     def play(*given: "Any") -> "Any":
         found = _ZEROS[:width]
-        if loop(1 << 17 | _ROM | RUN, given, found, program):
+        if loop(1 << _COUNT_BIT | _ROM | RUN, given, found, program):
             raise OverflowError
         return found
 
@@ -115,9 +128,9 @@ def pointwise(*widths: int) -> "Any":
 
 def _table_maker(program: bytes, width: int) -> "Any":
     def play(*given: "Any") -> "Any":
-        count = given[1][1]
-        cells = bytearray(4 * width * count)
-        if loop(count << 17 | _ROM | RUN, given, cells, program):
+        count = given[1][1]  # of the points in the first table
+        cells = bytearray(_FLOAT_BYTES * width * count)
+        if loop(count << _COUNT_BIT | _ROM | RUN, given, cells, program):
             raise OverflowError
         return cells, count
 
@@ -126,16 +139,17 @@ def _table_maker(program: bytes, width: int) -> "Any":
 
 def least_squares(slopes: "Any", held: bool) -> "Any":
     factor = _do(SOLVE, (_NO_FACTOR[:], slopes[0][:]), slopes[1], 3 * held)
-    return factor[_STEP : _STEP + 6], factor
+    return factor[_STEP : _STEP + _UNKNOWNS], factor
 
 
 def covariance(factor: "Any", gradient: "Sequence[float]") -> "Any":
-    return _do(COVARIANCE, (_ZEROS[:6], factor, gradient), 0)
+    return _do(COVARIANCE, (_ZEROS[:_UNKNOWNS], factor, gradient), 0)
 
 
 def spreads(slopes: "Any", factor: "Any", noise: "Any", gradients: "Any") -> "Any":
-    found = _ZEROS[: len(gradients) // 6]
-    return _do(SPREADS, (found, factor, gradients, slopes[0], noise[0], _ZEROS[:6]), slopes[1])
+    found = _ZEROS[: len(gradients) // _UNKNOWNS]
+    arrays = found, factor, gradients, slopes[0], noise[0], _ZEROS[:_UNKNOWNS]
+    return _do(SPREADS, arrays, slopes[1])
 
 
 def _check() -> None:
