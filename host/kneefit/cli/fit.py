@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from kneefit.results.table import TableFile
 
 _MOST_PLOTTED = 12
+_MOST_WAITING = 5_000  # curves held back until a later file shows how the dates are written
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 1_000_000
 
 
@@ -102,7 +103,7 @@ def command(
     in_full = 1 if any(path.is_dir() for path in files) else fit_text.MOST_IN_FULL
     output = _Output(None if as_json else fit_text.Text(files, in_full, not out), table)
     with Stopper() as stopper, _seldom_collecting(), Progress(0, "curves") as meter:
-        curves = _counted(read_by_file(found, reader), found, meter)
+        curves = _counted(read_by_file(found, reader, _MOST_WAITING), found, meter)
         try:
             with closing(fit_rows(curves, request, translation, jobs, scheduler)) as chunks:
                 for rows in chunks:

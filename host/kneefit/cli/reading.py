@@ -39,7 +39,7 @@ _OPTIONS = {
     "voltage_unit": ("--voltage-unit", "UNIT", "V, mV, ..."),
     "current_unit": ("--current-unit", "UNIT", "A, mA, uA, mA/cm2, A/m2, ..."),
     "decimal": ("--decimal", "MARK", 'The decimal mark: "." or ",".'),
-    "date_order": ("--date-order", "ORDER", "dmy or mdy, for a date such as 01/02/2024."),
+    "date_order": ("--date-order", "ORDER", "dmy, mdy or ymd, for a date such as 01/02/24."),
     "encoding": ("--encoding", "NAME", "Text encoding, such as cp1251."),
     "sheet": ("--sheet", "NAME", "Read only this sheet of a workbook."),
 }

@@ -7,6 +7,7 @@ The steps, and their modules; `read` and `points` put them in order.
 3. Columns: `columns` by their `labels`, or else `unnamed`; `units`, by `settings` and `blocks`.
 4. Conditions: `conditions`, with `topics`, `panels`, `stamps` and `dates`.
 5. Curves: `groups`, `sweeps` and `clean`, with `screen` for speed; `finish`.
+6. Times, from all files together: `dating`, with `days`.
 """
 
 from kneefit.curves.curve import Curve, ReadOptions

@@ -26,6 +26,7 @@ class Conditions(NamedTuple):
     cell_temp_c: float | None = None
     cells_in_series: int | None = None
     panel: panels.Name = panels.Name()
+    some_date: tuple[str, str] | None = None  # a setting that may be another date: its key, and it
 
     def over(self, other: "Conditions") -> "Conditions":
         """These, with the gaps filled from the other. A time of day takes the other's date."""
@@ -37,6 +38,7 @@ class Conditions(NamedTuple):
             other.cell_temp_c if self.cell_temp_c is None else self.cell_temp_c,
             self.cells_in_series or other.cells_in_series,
             self.panel.over(other.panel),
+            self.some_date or other.some_date,
         )
 
 
@@ -98,6 +100,8 @@ class ConditionColumns:
         notes = {topic: found[0].note for topic, found in self.by_topic.items()}
         if self.stamps and self.stamps.counts:
             notes["time"] = f"times are {self.stamps.counts}"
+        elif self.stamps:
+            notes["time"] = f"the time is {self.stamps.title}"
         if self.names:
             notes["panel"] = panels.note(" and ".join(f'"{each[1][:60]}"' for each in self.names))
         return notes

@@ -1,7 +1,8 @@
 """What the reader is told, and what it gives back."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -63,7 +64,8 @@ class Curve:
     what was left out; `warnings` says what looks wrong. `refusal` is a status word if the order
     or shape of the points already shows that there is nothing to fit, and `cause` says why a file
     is `unreadable`. `time` has a zone only if the file gave one; `irradiance` is in W/m2.
-    `panel` names the panel or string that was measured, if the file says.
+    `panel` names the panel or string that was measured, if the file says. Where the date can be
+    read in several ways, `possible_times` has the time for each order, such as "dmy".
     """
 
     file: str
@@ -79,6 +81,7 @@ class Curve:
     irradiance: float | None = None
     cause: str = ""
     panel: str | None = None
+    possible_times: Mapping[str, datetime] = field(default_factory=dict)
 
     @classmethod
     def unreadable(cls, path: str | Path, cause: str = "") -> "Curve":

@@ -1,7 +1,6 @@
 """From sets of points to curves: upright, in order, with their conditions, and checked."""
 
 from collections.abc import Iterator
-from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,10 +9,12 @@ import numpy as np
 from kneefit.curves import clean, dates, limits, panels, screen, sweeps, topics
 from kneefit.curves.conditions import Conditions, Listed, read_listed
 from kneefit.curves.curve import Curve, Floats, ReadOptions
+from kneefit.curves.dating import Undated
 from kneefit.curves.points import Points
 from kneefit.errors import KneefitError
 from kneefit_core.cell import JUNCTION_VOLTS
 
+_BARE_DIGITS = "digits in the file's name are taken for its date, but may be something else"
 _NOT_LISTED = "the table of --conditions has no row for this curve"
 
 
@@ -31,22 +32,20 @@ class Sweep(NamedTuple):
     conditions: Conditions
 
 
-def finish(file: str, found: list[Points], options: ReadOptions) -> tuple[list[Curve], str | None]:
-    """The curves of one file, and the order of day and month that its dates show."""
+def finish(file: str, found: list[Points], options: ReadOptions) -> Undated:
+    """The curves of one file, which lack only their times."""
     listed = read_listed(options)
-    in_file_name = _stamp_in_path(Path(file))
-    all_sweeps = list(_all_sweeps(found))
-    stated = [_stated(sweep, file, listed, in_file_name) for sweep in all_sweeps]
-    reading = dates.read([each.stamp for each, _, _ in stated], options.date_order)
-    curves = [
-        _curve(file, sweep, *conditions, time, reading, options)
-        for sweep, conditions, time in zip(all_sweeps, stated, reading.times, strict=True)
-    ]
+    in_path = _stamp_in_path(Path(file))
+    curves, stamps = [], []
+    for sweep in _all_sweeps(found):
+        stated, notes, doubts = _stated(sweep, file, listed, in_path)
+        curves.append(_curve(file, sweep, stated, notes, doubts, options))
+        stamps.append(stated.stamp)
     if options.panel_column and not any(curve.panel for curve in curves):
         raise KneefitError(
             f"--panel-column {options.panel_column} is no column or setting that names a panel"
         )
-    return curves, reading.order
+    return Undated(curves, stamps, in_path[0])
 
 
 def _all_sweeps(found: list[Points]) -> Iterator[Sweep]:
@@ -77,11 +76,12 @@ def _sweeps_of(points: Points) -> Iterator[Sweep]:
     volts, amps, signs = clean.orient(points.volts, points.amps)
     parts, division = sweeps.split_sweeps(volts, amps)
     for name, part in (parts or {"": slice(None)}).items():
-        conditions = points.conditions
-        if parts and len(points.rows):  # each sweep has a time and a light of its own
-            (own,) = points.source.columns.of(points.rows[part], np.zeros(1, np.intp))
-            conditions = own.over(conditions)
         own_volts, own_amps, left_out, refusal = _cleaned(volts[part], amps[part])
+        conditions = points.conditions
+        if points.source.columns and 0 < len(own_volts) < len(volts):  # those of its own rows
+            rows = points.rows[part][_places(own_volts, own_amps, volts[part], amps[part])]
+            (own,) = points.source.columns.of(rows, np.zeros(1, np.intp))
+            conditions = own.over(conditions)
         yield Sweep(
             points,
             f"{points.name} {name}".strip(),
@@ -93,6 +93,12 @@ def _sweeps_of(points: Points) -> Iterator[Sweep]:
             float(own_amps.max(initial=0.0)),
             conditions,
         )
+
+
+def _places(volts: Floats, amps: Floats, all_volts: Floats, all_amps: Floats) -> np.ndarray:
+    """Where these points first stand among all, in rising order."""
+    distinct, first = np.unique(all_volts + 1j * all_amps, return_index=True)
+    return np.unique(first[np.searchsorted(distinct, volts + 1j * amps)])
 
 
 def _cleaned(volts: Floats, amps: Floats) -> tuple[Floats, Floats, list[str], str | None]:
@@ -111,33 +117,48 @@ def _cleaned(volts: Floats, amps: Floats) -> tuple[Floats, Floats, list[str], st
     return volts[order], amps[order], [], refusal
 
 
-def _stamp_in_path(path: Path) -> str:
-    """In the file's name, or else in that of a folder which is called by a date and no more."""
-    if stamp := dates.in_name(path.stem if path.suffix[1:].isalpha() else path.name):
-        return stamp
-    folder = path.parent.name
-    if not any(map(str.isalpha, folder)) and dates.in_name(folder):
-        return dates.in_name(f"{folder} {path.stem}")
-    return ""
+def _stamp_in_path(path: Path) -> tuple[str, tuple[str, ...]]:
+    """In the file's name, or else in that of a folder which is called by a date and no more.
+
+    With it comes a warning, if it may as well be a serial number.
+    """
+    name = path.stem if path.suffix[1:].isalpha() else path.name
+    folder = "" if any(map(str.isalpha, path.parent.name)) else path.parent.name
+    if stamp := dates.in_file_name(name):
+        return stamp, ()
+    if dates.in_name(folder):
+        return dates.in_name(f"{folder} {path.stem}"), ()
+    if dates.in_file_name(folder, alone=True):
+        name = f"{folder} {name}"
+    return dates.in_file_name(name, alone=True), (_BARE_DIGITS,)
 
 
 def _stated(
-    sweep: Sweep, file: str, listed: Listed, in_file_name: str
+    sweep: Sweep, file: str, listed: Listed, in_path: tuple[str, tuple[str, ...]]
 ) -> tuple[Conditions, dict[str, str], tuple[str, ...]]:
     """A curve's conditions from every place that has some, how they were read, and warnings."""
-    conditions, notes, warnings = sweep.conditions, sweep.points.source.notes, ()
+    conditions, notes = sweep.conditions, sweep.points.source.notes
+    warnings: tuple[str, ...] = ()
     if listed.by_name:
         keys = (sweep.name, sweep.points.group, file, Path(file).name, Path(file).stem)
         row = next((listed.by_name[key] for key in keys if key in listed.by_name), None)
         if row is None:
-            return conditions, notes, (_NOT_LISTED,)
-        conditions, notes = row.over(conditions), notes | listed.notes
+            warnings = (_NOT_LISTED,)
+        else:
+            conditions, notes = row.over(conditions), notes | listed.notes
     if not dates.is_whole(conditions.stamp):
         in_own_name = dates.in_name(sweep.name) if len(sweep.name) > 7 else ""
-        for stamp, whose in ((in_own_name, "curve"), (in_file_name, "file")):
+        for stamp, doubts, whose in ((in_own_name, (), "curve"), (*in_path, "file")):
             if stamp and (fuller := topics.completed(conditions.stamp, stamp)) != conditions.stamp:
                 conditions = conditions._replace(stamp=fuller)
                 notes = notes | {"time": f"the date is in the {whose}'s name"}
+                warnings += doubts
+    if conditions.some_date and not dates.take_apart(conditions.stamp).date:
+        label, stamp = conditions.some_date
+        conditions = conditions._replace(stamp=topics.completed(conditions.stamp, stamp))
+        warnings += (
+            f'the only date is that after "{label}", which may not be the measurement\'s',
+        )
     return conditions, notes, warnings
 
 
@@ -147,8 +168,6 @@ def _curve(
     stated: Conditions,
     notes: dict[str, str],
     doubts: tuple[str, ...],
-    time: datetime | None,
-    reading: dates.Reading,
     options: ReadOptions,
 ) -> Curve:
     """Let the options overrule the file, and check cell count and units against the curve."""
@@ -178,9 +197,8 @@ def _curve(
         assumed += (notes["panel"],)
     if not panel.own and (title := sweep.name.replace(sweep.points.group, "", 1)):
         panel = panel.over(panels.in_title(title))
-    if stated.stamp:
-        assumed += ((notes["time"],) if time and "time" in notes else ()) + reading.assumed
-        warnings += reading.warnings
+    if stated.stamp and "time" in notes:
+        assumed += (notes["time"],)
     if sweep.top_volts and not source.has_units:
         warnings += _doubts_about_units(sweep.top_volts, sweep.top_amps, source.stated_cm2)
     return Curve(
@@ -193,8 +211,7 @@ def _curve(
         cells,
         temp_c,
         sweep.refusal,
-        time,
-        irradiance,
+        irradiance=irradiance,
         panel=str(panel) or None,
     )
 

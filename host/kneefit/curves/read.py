@@ -1,5 +1,6 @@
 """From files to curves: the steps of the reader, in order."""
 
+import math
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -9,9 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from kneefit.curves import dates, sweeps
+from kneefit.curves import sweeps
 from kneefit.curves.conditions import read_listed
 from kneefit.curves.curve import Curve, ReadOptions
+from kneefit.curves.dating import Undated, with_times
 from kneefit.curves.finder import read_tables
 from kneefit.curves.finish import finish
 from kneefit.curves.points import Layout, Points, find_layouts, margin_notes, read_points, title_of
@@ -22,7 +24,6 @@ from kneefit.errors import KneefitError
 
 _LONGEST_SETTINGS = 100  # rows
 _LARGE_BYTES = 2**21
-_MOST_WAITING = 2_000  # curves held back until a later file shows how the dates are written
 
 
 def find_files(paths: Iterable[str | Path]) -> list[Path]:
@@ -39,8 +40,9 @@ def find_files(paths: Iterable[str | Path]) -> list[Path]:
 
 def read_curves(path: str | Path, options: ReadOptions | None = None) -> list[Curve]:
     """Every curve in a text, JSON, xlsx or Parquet file: at least one, or a `KneefitError`."""
+    options = options or ReadOptions()
     try:
-        return _read(path, options or ReadOptions())[0]
+        return next(with_times([_read(path, options)], options.date_order))
     except KneefitError as error:
         raise KneefitError(f"{path}: {error}") from error
 
@@ -48,63 +50,52 @@ def read_curves(path: str | Path, options: ReadOptions | None = None) -> list[Cu
 def read_files(paths: Iterable[str | Path], options: ReadOptions | None = None) -> Iterator[Curve]:
     """The curves of files and folders, in order. An unreadable file gives one, with its `cause`.
 
-    Where a file leaves open whether 01/02 is in January, the others settle it if they can.
+    Where a file leaves open whether 01/02 is in January, all of them together decide.
     """
     return chain.from_iterable(read_by_file(find_files(paths), options or ReadOptions()))
 
 
-def read_by_file(files: Iterable[Path], options: ReadOptions) -> Iterator[list[Curve]]:
-    """The same, a list for each file; and an empty one before a file that may take a while."""
+def read_by_file(
+    files: Iterable[Path], options: ReadOptions, most_waiting: float = math.inf
+) -> Iterator[list[Curve]]:
+    """The same, a list for each file; and an empty one before a file that may take a while.
+
+    At most `most_waiting` curves wait for later files to show how their dates are written.
+    """
+    return with_times(_undated(files, options), options.date_order, most_waiting)
+
+
+def _undated(files: Iterable[Path], options: ReadOptions) -> Iterator[Undated]:
     read_listed(options)  # a fault in that table is the call's, and not each file's
     listed = options.conditions and os.path.realpath(options.conditions)
-    proven: set[str] = set()
-    waiting: list[tuple[Path, list[Curve], str | None]] = []
-    count = 0
     for path in files:
         if listed and os.path.realpath(path) == listed:
             continue
         if not os.path.isfile(path) or os.path.getsize(path) > _LARGE_BYTES:
-            yield []
-        curves, order = _read_or_refuse(path, options)
-        if order and order != dates.UNSURE:
-            proven.add(order)
-        waiting.append((path, curves, order))
-        count += len(curves)
-        if proven or waiting[0][2] != dates.UNSURE or count > _MOST_WAITING:
-            yield from _settled(waiting, proven, options)
-            waiting, count = [], 0
-    yield from _settled(waiting, proven, options)
+            yield Undated([], [])
+        yield read_undated(path, options)
 
 
-def _settled(
-    files: list[tuple[Path, list[Curve], str | None]], proven: set[str], options: ReadOptions
-) -> Iterator[list[Curve]]:
-    for path, curves, order in files:
-        if order == dates.UNSURE and len(proven) == 1 and path.is_file():
-            (known,) = proven
-            note = f"dates have {dates.ORDERS[known]}, as in the other files (--date-order)"
-            again, _ = _read_or_refuse(path, replace(options, date_order=known))
-            curves = [replace(curve, assumed=(*curve.assumed, note)) for curve in again]
-        yield curves
-
-
-def _read_or_refuse(path: Path, options: ReadOptions) -> tuple[list[Curve], str | None]:
+def read_undated(path: Path, options: ReadOptions) -> Undated:
+    """One file, for `dating.with_times`. Files can be read apart, but are dated together."""
     try:
         return _read(path, options)
     except KneefitError as error:
-        return [Curve.unreadable(path, str(error))], None
+        return Undated([Curve.unreadable(path, str(error))], [""])
 
 
-def _read(path: str | Path, options: ReadOptions) -> tuple[list[Curve], str | None]:
-    """The curves of a file, and the order of day and month that its dates show."""
+def _read(path: str | Path, options: ReadOptions) -> Undated:
     if os.path.isdir(path):
         raise KneefitError("a folder, with no file to read")
-    with np.errstate(all="ignore"):  # absurd numbers end as refusals, not as warnings
-        tables = read_tables(path, options.encoding, options.decimal, options.sheet)
-        found = _all_points([one_point_a_row(table) for table in tables], options)
-        del tables
-        curves, order = finish(str(path), found, options)
-    return _with_distinct_names(curves), order
+    try:
+        with np.errstate(all="ignore"):  # absurd numbers end as refusals, not as warnings
+            tables = read_tables(path, options.encoding, options.decimal, options.sheet)
+            found = _all_points([one_point_a_row(table) for table in tables], options)
+            del tables
+            file = finish(str(path), found, options)
+    except MemoryError:
+        raise KneefitError("there is not enough memory to read it; split it") from None
+    return file._replace(curves=_with_distinct_names(file.curves))
 
 
 def _all_points(tables: list[Table], options: ReadOptions) -> list[Points]:

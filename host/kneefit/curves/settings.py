@@ -12,7 +12,7 @@ import numpy as np
 from kneefit.curves import dates, numbers, panels, topics
 from kneefit.curves.conditions import Conditions
 from kneefit.curves.labels import Unit, fold, read_label, read_unit
-from kneefit.curves.stamps import OTHER_TIME, TIME_WORD, counted
+from kneefit.curves.stamps import MEASURING, OTHER_TIME, TIME_WORD, counted, rank
 from kneefit.curves.topics import topic_of
 
 _VALUE = (
@@ -30,7 +30,6 @@ _AREA_UNIT = re.compile(
 )
 _TIMES = re.compile(r"([cm]?m)? ?[x*\u00d7] ?[\d.]")  # after the first side of "4 x 5 mm"
 _MISTYPED = re.compile(r"(?<![a-z])[muμn]a(?![abd-rt-z])")  # folded: "ma*cm2"
-_OF_THE_FILE = re.compile("report|file|creat|modif")  # such a date counts if there is no other
 _NEXT_KEY = re.compile(r"(?<=[^\s:=]) {2,}(?=[^\W\d][\w ]{0,30}[:=])")
 _CAPITAL_T = re.compile(r"(?<![\w/-])T(?= ?[:=]|\t[-\d])")  # a small one is the time
 _EQUIPMENT = re.compile(r"sensor|channel|probe|type|mode|control|comp|source|level|lamp|\bid\b")
@@ -80,10 +79,28 @@ class Settings:
         light, temp, cells = (best.get(topic, (None, ""))[0] for topic in topics.CONVERSIONS)
         if any(panel := panels.in_settings(rows, self.panel_key)):
             self.notes = self.notes | {"panel": panels.note("the text above the points")}
-        latest = Conditions(_stamp(rows), light, temp, int(cells) if cells else None, panel)
+        stamp, some_date = self._read_time(rows)
+        latest = Conditions(stamp, light, temp, int(cells) if cells else None, panel, some_date)
         self.conditions = latest.over(self.conditions)
         for row in rows:
             self._read_units(" ".join(row)[:300])
+
+    def _read_time(self, rows: list[list[str]]) -> tuple[str, tuple[str, str] | None]:
+        """The measurement's stamp; and a date under an unknown key, as a last resort."""
+        found = _stamps(rows)
+        sure = [
+            (key, stamp)
+            for key, stamp in found
+            if not key or _names_a_time(fold(key)) or dates.is_whole(stamp)
+        ]
+        dated = [key for key, stamp in sure if dates.take_apart(stamp).date]
+        if dated:
+            source = (
+                f'the file\'s "{dated[0][:60]}"' if dated[0] else "in the text above the points"
+            )
+            self.notes = self.notes | {"time": f"the date is {source}"}
+        others = (each for each in found if each not in sure)
+        return reduce(topics.completed, [stamp for _, stamp in sure], ""), next(others, None)
 
     def _read_units(self, line: str) -> None:
         """Take units from a line such as "Current unit: mA" or "voltage in V, current in mA"."""
@@ -107,36 +124,50 @@ def _condition(topic: str, key: str, values: list[float], unit: str) -> tuple[fl
     return float(found[0][0]), found[1]
 
 
-def _stamp(rows: list[list[str]]) -> str:
-    """The date and time beside or under a key that names them, or else in a line of their own."""
-    keyed: list[tuple[bool, str]] = []
-    bare = ""
+def _stamps(rows: list[list[str]]) -> list[tuple[str, str]]:
+    """Each date or time with its key, the surest to be the measurement's first.
+
+    It stands beside or under its key, or else in a line with no key, for which that is "".
+    """
+    keyed: list[tuple[int, str, str]] = []
     for row, following in zip(rows, [*rows[1:], []], strict=False):
         cells = [part for cell in row[:40] for part in re.split(r"\t|\s\s+|[;|]", cell.strip())]
+        before = len(keyed)
         for at, cell in enumerate(cells):
-            key = fold(re.split(r"[=\d]", cell[:100])[0])
-            if TIME_WORD.search(key) and not OTHER_TIME.search(key):
+            written = re.split(r"[=\d]", cell[:100])[0]
+            key = fold(written).replace("_", " ")
+            if _names_a_time(key) and not OTHER_TIME.search(key):
                 beside = [cell, *takewhile(_has_no_key, cells[at + 1 : at + 3])]
-                for text in (" ".join(beside), *following[at : at + 1]):
+                under = [each for each in following[at : at + 1] if _has_no_key(each)]
+                for text in (" ".join(beside), *under):
                     if stamp := _stamp_after(key, text):
-                        keyed.append((bool(_OF_THE_FILE.search(key)), stamp))
+                        keyed.append((rank(key), written.strip(" #:"), stamp))
                         break
         line = " ".join(row[:40])[:120]
-        may_be_one = re.search(r"\d\d[\d:]\d", line) and not OTHER_TIME.search(line.lower())
-        if may_be_one and not bare and dates.count_in(line) < 2:
-            bare = dates.spelled(dates.take_apart(dates.in_name(line)))
-    found = [stamp for _, stamp in sorted(keyed, key=itemgetter(0))]
-    return reduce(topics.completed, [*found, bare])
+        whole = any(dates.is_whole(stamp) for _, _, stamp in keyed[before:])
+        if not whole and re.search(r"\d\d[\d:]\d", line) and dates.count_in(line) < 2:
+            stamp = dates.spelled(dates.take_apart(dates.in_name(line)))
+            if stamp and not OTHER_TIME.search(fold(line).replace("_", " ")):
+                keyed.append((4, dates.before_date(line), stamp))
+    keyed.sort(key=lambda each: (each[0], not dates.is_whole(each[2])))
+    return [(key, stamp) for _, key, stamp in keyed]
+
+
+def _names_a_time(key: str) -> bool:
+    return bool(TIME_WORD.search(key) or MEASURING.search(key))
 
 
 def _has_no_key(cell: str) -> bool:
-    return not (TIME_WORD.search(cell.lower()) or OTHER_TIME.search(cell.lower()))
+    cell = cell.lower()
+    return not (
+        TIME_WORD.search(cell) or OTHER_TIME.search(cell) or re.match(r"\D*[a-z] ?[:=]", cell)
+    )
 
 
 def _stamp_after(key: str, text: str) -> str:
     parts = dates.take_apart(text.removesuffix(" 00:00:00"))  # as a spreadsheet spells a date
     number = re.fullmatch(r"\D*(\d{5,19}(\.\d+)?)\W*", text)
-    if number and (found := counted(np.array([float(number[1])]), key)):
+    if number and TIME_WORD.search(key) and (found := counted(np.array([float(number[1])]), key)):
         return found[0](np.zeros(1, np.intp))[0].removesuffix("T00:00:00")  # a time may follow
     if not parts.date and (packed := dates.in_name(text)):
         parts = dates.take_apart(packed)

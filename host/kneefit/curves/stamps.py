@@ -20,8 +20,15 @@ TIME_WORD = re.compile(
 )
 OTHER_TIME = re.compile(
     r"calib|install|manufact|expir|version|build|firmware|elapsed|duration|integrat|delay|settl|"
-    r"soak|print|export|saved"
+    r"soak|print|export|saved|\b[ck]al\b|kalib|\bdue\b|\bnext\b|\bprev|purchas|commission|warrant|"
+    r"\bmf[gd]\b|production|releas|licen[cs]|certif|wartung|maint|service"
 )
+MEASURING = re.compile(
+    r"meas|mess|mesur|medi[cd]|misur|\btest|acqui|record|sweep|trace|scan|start|taken|captur|"
+    r"beg[aiu]n|curve|kennlinie"
+)
+_OF_THE_FILE = re.compile("report|file|creat|modif|updat|upload|download|import|last")
+_ONLY_TIME = re.compile(rf"(\W|_|local|and|of|uhr|stamp|\(.*\)|\[.*\]|{TIME_WORD.pattern})*")
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 # What a number may count: its name, the moment of its zero, and the seconds in one.
@@ -45,12 +52,20 @@ class Stamps:
     columns: tuple[int, ...]
     texts: Callable[[Indices], list[str]]
     counts: str | None = None  # what a column of numbers was taken to count
+    title: str = "in columns of its own"
+
+
+def rank(key: str) -> int:
+    """Of two dates, the one whose folded key ranks lower is more surely the measurement's."""
+    if _OF_THE_FILE.search(key):
+        return 3
+    return 0 if MEASURING.search(key) else 1 if _ONLY_TIME.fullmatch(key) else 2
 
 
 def find_stamps(table: Table, headings: list[str]) -> Stamps | None:
     """None if no column holds a date or a time of day."""
     names = [fold(heading).replace("_", " ") for heading in headings]
-    return _spelled(table, names) or _calendar(table, names) or _counted(table, names)
+    return _spelled(table, names, headings) or _calendar(table, names) or _counted(table, names)
 
 
 def seconds(texts: list[str]) -> tuple[Floats, dates.Reading]:
@@ -67,10 +82,10 @@ def seconds(texts: list[str]) -> tuple[Floats, dates.Reading]:
     return clock, reading
 
 
-def _spelled(table: Table, names: list[str]) -> Stamps | None:
+def _spelled(table: Table, names: list[str], headings: list[str]) -> Stamps | None:
     """One column of whole stamps, or one of dates and one of times of day."""
     dated, clocked = [], []
-    for column, name in enumerate(names):
+    for column, name in sorted(enumerate(names), key=lambda each: rank(each[1])):
         cells = [cell for cell in table.sample(column) if cell]
         cells = cells[:: 1 + len(cells) // _LOOKED_AT]
         if OTHER_TIME.search(name) or not _may_be_stamps(cells, name):
@@ -80,7 +95,10 @@ def _spelled(table: Table, names: list[str]) -> Stamps | None:
             dated.append((column, any(each.clock_s for each in parts)))
         elif 2 * sum(each.clock_s is not None for each in parts) > len(parts):
             clocked.append(column)
-    whole = [column for column, has_clock in dated if has_clock]
+    best = [
+        each for each in dated if max(rank(names[each[0]]), 1) <= max(rank(names[dated[0][0]]), 1)
+    ]
+    whole = [column for column, has_clock in best if has_clock]
     used = whole[:1] or [column for column, _ in dated[:1]] + clocked[:1]
     if not used:
         return None
@@ -101,7 +119,8 @@ def _spelled(table: Table, names: list[str]) -> Stamps | None:
 
     if days:
         return Stamps((*days.columns, *used), texts, days.counts)
-    return Stamps(tuple(used), texts)
+    titles = (f'"{headings[k][:60]}"' if headings[k] else f"column {k + 1}" for k in used)
+    return Stamps(tuple(used), texts, title=" and ".join(titles))
 
 
 def _day_numbers(table: Table, names: list[str]) -> Stamps | None:
