@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from kneefit.boards import inherited, keys, rules, timing
+from kneefit.boards import inherited, keys, nameplate, rules, timing
 from kneefit.boards.keys import Table
 from kneefit.errors import KneefitError
 from kneefit.resources import BOARDS
@@ -44,12 +44,15 @@ def load(
         if "tick_ms" not in (given.get("control") or {}):
             board["control"]["tick_ms"] = timing.usual_tick_ms(board)
         warnings += inherited.give_way(board, own_keys)
-        problems = rules.problems(board, given)
+        problems = rules.problems(board, given) or [*nameplate.problems(board)]
     if problems:
         lines = "".join(f"\n  {problem}" for problem in problems)
         raise KneefitError(f"{path} is not a usable board file:{lines}")
     for warning in (*warnings, *rules.warnings(board)):
         warn(warning)
+    for name in keys.RATING:
+        if board["panel"][name] is None:
+            del board["panel"][name]
     for period, mark in keys.ADAPTIVE.items():
         board["control"][mark] = period not in (given.get("scan") or {})
     return board

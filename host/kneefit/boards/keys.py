@@ -80,9 +80,16 @@ TOP = {
     "chip": Key(str, choices=("rp2040", "rp2350", "esp32")),
 }
 
+# Each is left out unless it is given, so that an older board.json and its arming stay valid.
+RATING = {
+    "p_mp": Key(float, None, (0.01, 100_000)),
+    "v_oc": Key(float, None, (0.1, 1500)),
+    "i_sc": Key(float, None, (0.001, 1000)),
+}
+
 # Tables whose keys are always the same.
 PLAIN = {
-    "panel": {"cells_in_series": Key(int, None, (1, 2000))},
+    "panel": {"cells_in_series": Key(int, None, (1, 2000)), **RATING},
     "scan": {
         "period_s": Key(int, 120, (1, 86400)),
         "open_circuit": Key(bool, True),

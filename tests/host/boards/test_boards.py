@@ -329,3 +329,23 @@ def test_the_manual_has_every_board_and_key_and_its_examples_load(load):
 def test_a_value_that_is_not_toml_gets_advice(load, line, advice):
     with pytest.raises(KneefitError, match=advice):
         load(line, PICO)
+
+
+def test_a_rating_is_kept_only_if_it_is_given(load):
+    assert load("", PICO)["panel"] == {"cells_in_series": None}, "so that arming survives"
+    rated = load("[panel]\np_mp = 275\nv_oc = 38.3", PICO)["panel"]
+    assert rated == {"cells_in_series": None, "p_mp": 275.0, "v_oc": 38.3}
+
+
+@pytest.mark.parametrize(
+    ("panel", "complaint"),
+    [
+        ("p_mp = 550\nv_oc = 38.3\ni_sc = 9.3", "panel.p_mp: 550 W is 154 %"),
+        ("cells_in_series = 36\nv_oc = 58", "panel.v_oc: 58 V would be 1.6 V"),
+        ("v_oc = 76.6", "panel.v_oc: 76.6 V is above limits.max_in_volts"),
+        ("i_sc = -9", "panel.i_sc: must be"),
+    ],
+)
+def test_a_rating_that_no_panel_has_is_refused(load, panel, complaint):
+    with pytest.raises(KneefitError, match=complaint):
+        load(f"[panel]\n{panel}", PICO)
