@@ -55,10 +55,11 @@ class Board:
         """As after a power cut: what was in RAM is gone."""
         self.logbook = Logbook(str(self.folder), **self._options)
         stream = SimpleNamespace(read=self._take, writable=lambda: True, write=self._give)
-        commands = {
+        self.commands = commands = {
             "status": lambda: self.state,
             "arm": lambda: self.state.update(armed=True) or {},
             "disarm": lambda: self.state.update(armed=False) or {},
+            "new_panel": lambda: self.state.update(flags=[]) or {},
         }
         self.link = Link(stream, self.logbook, self.board_id, self.name, commands)
         self.logbook.tick(self.now_ms % 2**30)

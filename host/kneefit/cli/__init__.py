@@ -25,6 +25,7 @@ COMMANDS = {
     "disarm": "Boards",
     "status": "Boards",
     "logs": "Boards",
+    "new-panel": "Boards",
     "report": "Logs",
     "export": "Logs",
     "mqtt": "Logs",
@@ -66,7 +67,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     app.callback()(_root)
     # Importing only the command that was asked for keeps start-up short.
     for name in args[:1] if args and args[0] in COMMANDS else COMMANDS:
-        module = importlib.import_module(f"{__name__}.{name}")
+        module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
         app.command(name, rich_help_panel=COMMANDS[name])(module.command)
     try:
         # Left to read sys.argv itself, typer expands *.csv, which no shell does on Windows.

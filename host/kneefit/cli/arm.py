@@ -1,11 +1,10 @@
 """`kneefit arm`."""
 
-import sys
 from typing import Annotated, Any
 
 import typer
 
-from kneefit.cli.port import PortOption, TimeoutOption
+from kneefit.cli.port import PortOption, TimeoutOption, confirm
 from kneefit.device.client import Client
 from kneefit.device.ports import find_port
 from kneefit.errors import KneefitError
@@ -29,13 +28,7 @@ def command(
         status = client.status()
         if status.get("armed") is None:
             raise KneefitError(f"{title(status)} has no power stage, so there is nothing to arm")
-        print(WARNING, _readings(status), sep="\n", file=sys.stderr)
-        if not yes:
-            if not sys.stdin.isatty():
-                raise KneefitError("not armed: there is no terminal to ask on, so add --yes")
-            if not typer.confirm(f"Arm {title(status)}?", err=True):
-                print("Nothing was changed.")
-                raise typer.Exit(1)
+        confirm(f"{WARNING}\n{_readings(status)}", f"Arm {title(status)}?", yes, "not armed")
         client.arm()
         if not client.status().get("armed"):
             raise KneefitError(f"{title(status)} did not arm: see kneefit status")

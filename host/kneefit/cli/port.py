@@ -11,6 +11,7 @@ from rich import progress
 from rich.console import Console
 
 from kneefit.device.client import TIMEOUT_S, URL_TIMEOUT_S
+from kneefit.errors import KneefitError
 
 _LINE_EVERY_S = 5
 
@@ -30,6 +31,18 @@ TimeoutOption = Annotated[
         f"{URL_TIMEOUT_S:g} on a URL.",
     ),
 ]
+
+
+def confirm(warning: str, question: str, yes: bool, outcome: str) -> None:
+    """Print a warning, and end the command unless `yes` is set or the user agrees."""
+    print(warning, file=sys.stderr)
+    if yes:
+        return
+    if not sys.stdin.isatty():
+        raise KneefitError(f"{outcome}: there is no terminal to ask on, so add --yes")
+    if not typer.confirm(question, err=True):
+        print("Nothing was changed.")
+        raise typer.Exit(1)
 
 
 @contextmanager

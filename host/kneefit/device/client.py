@@ -110,6 +110,18 @@ class Client:
         """Turn the power stage off until it is armed again."""
         return self.call("disarm")
 
+    def new_panel(self) -> dict[str, Any]:
+        """Have the board learn its panel afresh. Its log is kept, and gets a mark."""
+        try:
+            return self.call("new_panel")
+        except Refused as error:
+            if "unknown command" not in str(error):
+                raise
+            raise Refused(
+                f"the firmware on {self.port} is too old to be told of a new panel: update it "
+                "with kneefit flash, which keeps the log, and then try again"
+            ) from error
+
     def stop(self) -> dict[str, Any]:
         """Turn the stage off, flush the log and end the firmware, as before an upload."""
         return self.call("stop")

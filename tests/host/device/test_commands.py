@@ -152,3 +152,19 @@ def test_a_board_with_no_stage_cannot_be_armed(run, board):
     board.state["armed"] = None
     code, _, err = run("arm", "--yes")
     assert (code, "no power stage" in err) == (2, True)
+
+
+def test_new_panel_asks_first_and_says_which_flags_it_clears(run, board):
+    board.state["flags"] = ["rs_risen"]
+    code, _, err = run("new-panel")
+    assert (code, board.state["flags"]) == (2, ["rs_risen"])
+    assert "This clears rs_risen." in err and "add --yes" in err
+    code, out, _ = run("new-panel", "--yes")
+    assert (code, board.state["flags"]) == (0, [])
+    assert "is learning its new panel" in out
+
+
+def test_new_panel_tells_the_owner_of_older_firmware_to_update_it(run, board):
+    del board.commands["new_panel"]
+    code, _, err = run("new-panel", "--yes")
+    assert code == 2 and "too old" in err and "kneefit flash" in err
