@@ -14,6 +14,7 @@ PORTABLE = CORE | {
     "kneefit_fw",
     "errno",
     "gc",
+    "io",
     "json",
     "micropython",
     "os",

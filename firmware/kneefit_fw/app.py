@@ -95,21 +95,23 @@ class App:
             for service, fault in self._services:
                 try:
                     service(now_ms, elapsed_ms)
-                except Exception:
-                    self.note_fault(fault)
+                except Exception as error:
+                    self.note_fault(fault, error)
         try:
             self._link.tick(now_ms)
-        except Exception:
-            self.note_fault("link_failed")
+        except Exception as error:
+            self.note_fault("link_failed", error)
         if self._link.idle:
             return self.control.reading.rest_ms
         self._host_ms = _HOST_GONE_MS
         return 1
 
-    def note_fault(self, word: str) -> None:
-        """Log a fault once, and show it in the status until the next boot."""
+    def note_fault(self, word: str, error: "Exception | None" = None) -> None:
+        """Log a fault once, with where its `error` arose, and show it until the next boot."""
         if word not in self._faults:
             self._faults.append(word)
+            if error:
+                self._explain(word, error)
             self._log_fault(word)
 
     def close(self) -> None:
@@ -125,6 +127,14 @@ class App:
     def _note_stop(self, reason: str) -> None:
         if reason not in NOT_FAULTS:
             self._log_fault(reason)
+
+    def _explain(self, word: str, error: Exception) -> None:
+        try:
+            from .crash import summarize
+
+            self._logbook.explain_fault(word, summarize(error))
+        except Exception:
+            pass  # as when memory has run out; the fault is still logged
 
     def _log_fault(self, word: str) -> None:
         try:

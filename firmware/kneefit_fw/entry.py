@@ -28,22 +28,36 @@ _clock: "Any" = time  # CPython's stubs lack MicroPython's functions
 
 def main() -> None:
     """Run until Ctrl-C or a host's "stop". After an exception, log it and restart the board."""
-    settings = Settings()
-    sensor, stage = drivers.build(settings.board)
-    watchdog_ms = settings.board["control"]["watchdog_ms"]
-    app = _build_app(settings, sensor, stage)
-    if watchdog.caused_reset():
-        app.note_fault("watchdog_reset")
-    gc.collect()
+    running = False
     try:
+        settings = Settings()
+        sensor, stage = drivers.build(settings.board)
+        watchdog_ms = settings.board["control"]["watchdog_ms"]
+        app = _build_app(settings, sensor, stage)
+        if watchdog.caused_reset():
+            app.note_fault("watchdog_reset")
+        gc.collect()
+        running = True
         _run(app, stage, watchdog_ms)
     except KeyboardInterrupt:
         print("kneefit: stopped, gate off. Reset the board to run again.")
     except Exception as error:
-        sys.print_exception(error)  # type: ignore[attr-defined]
+        _print_exception(error)
+        if not running:  # a restart would only meet the same files
+            print("kneefit: cannot start. Run kneefit flash again.")
+            return
         print("kneefit: gate off. Restarting in %d s." % (CRASH_PAUSE_MS // 1000))
         _clock.sleep_ms(CRASH_PAUSE_MS)
         machine.reset()
+
+
+def _print_exception(error: Exception) -> None:
+    try:
+        from .crash import print_exception
+
+        print_exception(error)
+    except Exception:  # as when memory has run out
+        sys.print_exception(error)  # type: ignore[attr-defined]
 
 
 def _build_app(settings: Settings, sensor: "Any", stage: "Any") -> App:
@@ -77,7 +91,7 @@ def _run(app: App, stage: "Any", watchdog_ms: int) -> None:
                     pass
             app.close()
         except Exception as error:  # it must not turn a Ctrl-C into a restart
-            sys.print_exception(error)  # type: ignore[attr-defined]
+            _print_exception(error)
         finally:
             micropython.kbd_intr(3)
 
@@ -92,7 +106,7 @@ def _loop(app: App, dog: "machine.WDT") -> None:
             # MicroPython seeks room from its lowest free block, which `tick`'s frame has just
             # left. Taking that block spares the next pass a search through all the garbage.
             float(rest_ms)
-    except Exception:
+    except Exception as error:
         app.control.off()
-        app.note_fault("exception")
+        app.note_fault("exception", error)
         raise

@@ -33,6 +33,17 @@ def unpack_fault(data: bytes) -> tuple:
     return (reader.word(),) + reader.take("<III")
 
 
+def unpack_fault_detail(data: bytes) -> str:
+    """The error behind a fault and where it arose, or "" if the record does not say."""
+    reader = _Reader(data)
+    try:
+        reader.word()
+        reader.take("<III")
+        return reader.word()
+    except ValueError:
+        return ""
+
+
 def unpack_change(data: bytes) -> tuple:
     """The arguments of `records.pack_change`. Raises ValueError if the payload is too short."""
     reader = _Reader(data)

@@ -112,9 +112,12 @@ def pack_scan(estimate: "Estimate") -> bytes:
     return b"".join(parts)
 
 
-def pack_fault(name: str, count: int, first_ago_s: int, last_ago_s: int) -> bytes:
+def pack_fault(
+    name: str, count: int, first_ago_s: int, last_ago_s: int, detail: str = ""
+) -> bytes:
     """A fault that began `count` times, the first and the last so long before the record."""
-    return _pack_word(name) + struct.pack("<III", count, first_ago_s, last_ago_s)
+    data = _pack_word(name) + struct.pack("<III", count, first_ago_s, last_ago_s)
+    return data + _pack_word(detail, 255) if detail else data
 
 
 def pack_change(name: str, raised: bool, sudden: bool, size: float, watts: float) -> bytes:
@@ -122,8 +125,8 @@ def pack_change(name: str, raised: bool, sudden: bool, size: float, watts: float
     return _pack_word(name) + bytes((raised, sudden)) + _pack_floats((size, watts))
 
 
-def _pack_word(word: str) -> bytes:
-    text = word.encode()[:MAX_WORD_BYTES]
+def _pack_word(word: str, most_bytes: int = MAX_WORD_BYTES) -> bytes:
+    text = word.encode()[:most_bytes]
     return bytes((len(text),)) + text
 
 

@@ -75,6 +75,8 @@ def test_an_exception_drops_the_gate_before_its_traceback_and_restarts_the_board
     pico.run_until(lambda: pico.resets, 35)
     bench.run_until(lambda: pico.pin(GATE))
     assert b"exception" in faults(pico)
+    assert b'File "kneefit_fw/entry.py", in _loop' in pico.console
+    assert b"in broken (main.py), called by _loop (kneefit_fw/entry.py)" in faults(pico)
     assert b"watchdog_reset" not in faults(pico)
 
 

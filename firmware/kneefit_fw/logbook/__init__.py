@@ -42,6 +42,7 @@ class Logbook:
         self._retry_s = 0
         self._pause_s = _FIRST_PAUSE_S
         self._kept: dict[str, bytes] = {}  # not yet written
+        self._details: dict[str, str] = {}
         self._repeats = Repeats(self._add_repeats)
         self.uptime_s = 0
         self.error: str | None = None
@@ -114,6 +115,10 @@ class Logbook:
         """Note that a fault began."""
         self._repeats.add(name, self.uptime_s)
 
+    def explain_fault(self, name: str, detail: str) -> None:
+        """Have the next record of this fault say which error caused it, and where."""
+        self._details[name] = detail
+
     def add_change(self, name: str, raised: bool, sudden: bool, size: float, watts: float) -> None:
         """Note that a health flag went up or down."""
         data = records.pack_change(name, raised, sudden, size, watts)
@@ -181,7 +186,9 @@ class Logbook:
         return record
 
     def _add_repeats(self, name: str, count: int, first_ago_s: int, last_ago_s: int) -> None:
-        data = records.pack_fault(name, count, first_ago_s, last_ago_s)
+        data = records.pack_fault(
+            name, count, first_ago_s, last_ago_s, self._details.pop(name, "")
+        )
         self._add(self._events, records.FAULT, data)
 
     def _step(self) -> bool:

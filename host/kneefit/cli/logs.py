@@ -58,6 +58,8 @@ def _report(result: Retrieved) -> None:
         if missing:
             cause = "damaged, or " * bool(result.added["damaged"]) + "dropped for lack of room"
             print(f"Gap: {_count(missing, stream)} could not be fetched ({cause}).")
+    if result.crash:
+        print(f"The firmware has met an error: {result.crash}.")
     if result.log_error:
         error = printable(result.log_error)
         print(f"The board is not logging: {LOG_ERRORS.get(error, error)}.")

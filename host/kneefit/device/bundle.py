@@ -14,11 +14,12 @@ from typing import Any
 import kneefit_core
 import kneefit_fw
 from kneefit import boards
-from kneefit.device import layout
+from kneefit.device import labels, layout
 from kneefit.device.fuse import fuse, parse, reachable
 from kneefit.device.shrink import shrink
 from kneefit.errors import KneefitError
 from kneefit.resources import ENTRY_POINTS
+from kneefit_fw.crash import LABELS_FILE
 from kneefit_fw.settings import BOARD_FILE, FORMAT
 
 MANIFEST = "bundle.json"
@@ -32,6 +33,11 @@ NATIVE = frozenset({layout.PLAIN})
 # The tuned twin of that module, for the one chip whose boot ROM it calls.
 _TUNED = "kneefit_core/vectors/rp2040/"
 _TUNED_FOR = ("rp2040", "armv6m")
+
+_INSTALLED_TWICE = (
+    "kneefit is installed both as source and compiled. Remove the folders lib/kneefit_core and "
+    "lib/kneefit_fw (mpremote rm -r), and then install only one of the two"
+)
 
 _HOST_ONLY = "kneefit_core/old_paths"
 _SIMULATION = "kneefit_fw/drivers/builtin"
@@ -81,16 +87,17 @@ def compile_packages(
     arch = arch or DEFAULT_ARCH[chip]
     if arch not in (*ARCHS, BYTECODE):
         raise KneefitError(f"no architecture {arch!r}: choose from {', '.join(ARCHS)}, {BYTECODE}")
-    files = {}
-    for module, source in _sources((chip, arch) == _TUNED_FOR, drivers).items():
+    sources, table = _sources((chip, arch) == _TUNED_FOR, drivers)
+    files = {f"lib/kneefit_fw/{LABELS_FILE}": table.encode()}
+    for module, source in sources.items():
         native = arch if arch != BYTECODE and module in (*NATIVE, layout.TUNED) else None
         files[f"lib/{module}.mpy"] = compile_module(source, module, native)
     return files
 
 
 @functools.cache
-def _sources(tuned: bool, drivers: frozenset[str] | None) -> dict[str, str]:
-    """Each module as the compiler gets it: fused, and shrunk."""
+def _sources(tuned: bool, drivers: frozenset[str] | None) -> tuple[dict[str, str], str]:
+    """Each module as the compiler gets it, fused and shrunk; and the table of their labels."""
     sources = {}
     for package in (kneefit_core, kneefit_fw):
         folder = Path(package.__path__[0])
@@ -102,9 +109,23 @@ def _sources(tuned: bool, drivers: frozenset[str] | None) -> dict[str, str]:
     if drivers is not None:
         unused = _FOR_REAL_PANELS if _SIMULATION in drivers else ()
         trees = {name: trees[name] for name in sorted(reachable(trees, layout.ENTRY, unused))}
-    shrunk = shrink(fuse(trees, layout.homes(trees, drivers), layout.OFFERED), layout.OFFERED)
+    fused = fuse(trees, layout.homes(trees, drivers), layout.OFFERED)
+    shrunk = shrink(fused, layout.OFFERED)
     # A module with nothing left to offer goes, but a package needs its file.
-    return {m: text for m, text in shrunk.items() if text != "pass" or m.endswith("__init__")}
+    kept = {m: text for m, text in shrunk.items() if text != "pass" or m.endswith("__init__")}
+    return _guard_against_source(kept), labels.table(fused)
+
+
+def _guard_against_source(sources: dict[str, str]) -> dict[str, str]:
+    """MicroPython prefers a .py file, which has none of the short names, to the .mpy beside it.
+
+    So each module asks the core for a mark that only the compiled one has. Failing that,
+    MicroPython looks for a submodule of the same name, which says what to remove.
+    """
+    guarded = {m: f"from kneefit_core import _compiled\n{text}" for m, text in sources.items()}
+    guarded["kneefit_core/__init__"] = f"_compiled = True\n{sources['kneefit_core/__init__']}"
+    guarded["kneefit_core/_compiled"] = f"raise ImportError({_INSTALLED_TWICE!r})"
+    return guarded
 
 
 def mpy_version() -> tuple[int, int]:

@@ -25,7 +25,10 @@ class _Origin(NamedTuple):
 
 
 def parse(sources: Sources) -> Trees:
-    """Only what runs on a board: no docstrings, annotations or imports for them."""
+    """Only what runs on a board: no docstrings, annotations or imports for them.
+
+    Each function gets an `origin`: its file, and its name there, such as "Limits.trip".
+    """
     return {module: _Plain(module).visit(ast.parse(text)) for module, text in sources.items()}
 
 
@@ -290,6 +293,8 @@ class _Mover(ast.NodeTransformer):
 class _Plain(ast.NodeTransformer):
     def __init__(self, module: str) -> None:
         self._parts = module.split("/")
+        self._path = f"{module}.py"
+        self._enclosing: list[str] = []
 
     def visit_Module(self, node: ast.Module) -> ast.AST:
         plain = (ast.FunctionDef, ast.ClassDef)
@@ -317,4 +322,14 @@ class _Plain(ast.NodeTransformer):
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
         node.returns = None
-        return self.generic_visit(node)
+        vars(node)["origin"] = self._path, ".".join([*self._enclosing, node.name])
+        return self._visit_scope(node)
+
+    def visit_ClassDef(self, node: ast.ClassDef) -> ast.AST:
+        return self._visit_scope(node)
+
+    def _visit_scope(self, node: ast.FunctionDef | ast.ClassDef) -> ast.AST:
+        self._enclosing.append(node.name)
+        self.generic_visit(node)
+        self._enclosing.pop()
+        return node

@@ -11,7 +11,7 @@ OFFERED = frozenset(
     Estimate QUANTITIES Pool Tally extract extract_steps Health Baseline DaySummary CAUSES FLAGS
     OPEN_CIRCUIT Companion Tracker Ramp Listener Monitor Controller Sampler ticks_add ticks_diff
     App Logbook Console Link Settings main _build_app build Sensor Stage Simulated twin
-    unpack_scan Rating TABLE caused_reset
+    unpack_scan Rating TABLE print_exception
     """.split()  # noqa: SIM905
 )
 
@@ -23,7 +23,10 @@ _VECTORS = "kneefit_core/vectors/__init__"
 _LOGBOOK = "kneefit_fw/logbook/__init__"
 _APP = "kneefit_fw/app"
 _CONTROLLER = "kneefit_fw/controller/__init__"
+_LISTENER = "kneefit_fw/listener/__init__"
+_MONITOR = "kneefit_fw/listener/monitor"
 _DRIVERS = "kneefit_fw/drivers/__init__"
+_STAGES = frozenset(["kneefit_fw/drivers/stage", "kneefit_fw/drivers/builtin"])
 # In this order, each takes what it always loads and no earlier one has taken.
 _FIRST_HOMES = (TUNED, _VECTORS, "kneefit_core/__init__", "kneefit_fw/__init__")
 _LIBRARY_HOMES = (
@@ -34,7 +37,7 @@ _LIBRARY_HOMES = (
     "kneefit_fw/ramp",
     _CONTROLLER,
 )
-_LAST_HOMES = (_LOGBOOK, "kneefit_fw/listener/__init__")
+_LAST_HOMES = (_LOGBOOK, _LISTENER, _CONTROLLER)
 
 _DRIVERS_BY_TYPE = {
     "adc": ("adc", "sensor"),
@@ -66,7 +69,8 @@ def homes(trees: Trees, drivers: Collection[str] | None) -> dict[str, str]:
     if drivers is None:
         groups |= {home: [home] for home in _LIBRARY_HOMES}
     else:
-        groups |= {_DRIVERS: sorted(drivers), _APP: [_APP, _CONTROLLER, _LOGBOOK], ENTRY: [ENTRY]}
+        control = [_CONTROLLER] if _STAGES.intersection(drivers) else [_LISTENER, _MONITOR]
+        groups |= {_DRIVERS: sorted(drivers), _APP: [_APP, *control, _LOGBOOK], ENTRY: [ENTRY]}
     found = {home: home for home in groups}
     groups |= {home: [home] for home in _LAST_HOMES}
     for home, starts in groups.items():

@@ -19,7 +19,7 @@ from kneefit.device.sources import BoardSource, FolderSource, Segment
 from kneefit.errors import KneefitError
 from kneefit.logs import archive
 from kneefit.logs.text import folder_name
-from kneefit_core import records
+from kneefit_core import payloads, records
 
 Progress = Callable[[int, int], None]  # bytes done, and in all
 
@@ -51,6 +51,7 @@ class Retrieved:
     missing: Counter[str] = field(default_factory=Counter)
     new_log: bool = False  # the board's flash has been wiped since the last transfer
     log_error: str | None = None  # why the board cannot write
+    crash: str = ""  # the last error of the firmware among the new faults, and where it arose
 
 
 def retrieve(client: Client, out: str | Path, progress: Progress | None = None) -> Retrieved:
@@ -160,7 +161,7 @@ class _File:
 
     def __init__(self, path: Path, result: Retrieved) -> None:
         self._path = path
-        self._added = result.added
+        self._result = result
         index = archive.Index(archive.read(path))
         headers = index.headers
         columns = (headers["kind"], headers["boot"], headers["sequence"], index.checksums)
@@ -211,7 +212,10 @@ class _File:
                 self._known.add(key)
                 fresh.append(record)
                 if kind in _NAMES:
-                    self._added[_NAMES[kind]] += 1
+                    self._result.added[_NAMES[kind]] += 1
+                if kind == records.FAULT:
+                    detail = payloads.unpack_fault_detail(records.payload(record))
+                    self._result.crash = detail or self._result.crash
         if fresh or closing or (durable and self._path.exists()):
             archive.append(self._path, b"".join(fresh) + closing, durable)
 

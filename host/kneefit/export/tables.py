@@ -133,6 +133,7 @@ def faults(board: BoardHistory) -> Iterator[Batch]:
         "count": np.array([fault.count for fault in board.faults], int),
         "span_s": np.array([fault.span_s for fault in board.faults], int),
         "reason": _texts([FAULTS.get(fault.name, "") for fault in board.faults]),
+        "detail": _texts([fault.detail for fault in board.faults]),
     }
 
 

@@ -50,11 +50,15 @@ class BaselineEntry(Entry):
 
 @dataclass(frozen=True)
 class Fault(Entry):
-    """A fault that began `count` times within `span_s`, stamped at the last of them."""
+    """A fault that began `count` times within `span_s`, stamped at the last of them.
+
+    If an exception caused it, `detail` names that, and the source's function and file.
+    """
 
     name: str
     count: int
     span_s: int
+    detail: str = ""
 
 
 @dataclass(frozen=True)

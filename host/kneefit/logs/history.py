@@ -201,7 +201,8 @@ def _decode(board: BoardHistory, data: bytes, row: tuple, kind: int) -> bool:
             name, count, first_s, last_s = payloads.unpack_fault(data[start:end])
             last_s = min(last_s, uptime_s)
             stamp = (boot, sequence, uptime_s - last_s, elapsed_s - last_s, utc(utc_s - last_s))
-            board.faults.append(Fault(*stamp, name, count, max(0, first_s - last_s)))
+            detail = payloads.unpack_fault_detail(data[start:end])
+            board.faults.append(Fault(*stamp, name, count, max(0, first_s - last_s), detail))
     except (ValueError, IndexError, struct.error):
         return False
     return True

@@ -1,6 +1,8 @@
 import hashlib
 import json
 import os
+import re
+import shutil
 import subprocess
 
 import pytest
@@ -8,6 +10,7 @@ import pytest
 from kneefit import boards
 from kneefit.device import bundle
 from kneefit.errors import KneefitError
+from kneefit.logs import history
 from support import runtimes
 
 ARCH_NUMBERS = {"rp2040": 4, "rp2350": 5, "esp32": 10}
@@ -31,13 +34,16 @@ def test_the_command_writes_compiled_packages_and_a_true_manifest(cli, tmp_path)
     assert manifest["format"] == 1
     assert manifest["sha256"] == {n: hashlib.sha256(c).hexdigest() for n, c in written.items()}
     assert {n for n in written if not n.startswith("lib/")} == {"boot.py", "main.py", "board.json"}
-    assert all(name.endswith(".mpy") for name in written if name.startswith("lib/"))
+    assert [n for n in written if n[:4] == "lib/" and n[-4:] != ".mpy"] == [
+        "lib/kneefit_fw/labels.txt"
+    ]
     assert json.loads(written["board.json"])["board"] == boards.load("bare-pico")
 
 
 @pytest.mark.parametrize("chip", ARCH_NUMBERS)
 def test_only_the_listed_modules_are_native_and_for_that_chip(chip):
-    archs = {name: content[2] >> 2 for name, content in bundle.compile_packages(chip).items()}
+    files = bundle.compile_packages(chip)
+    archs = {name: content[2] >> 2 for name, content in files.items() if name.endswith(".mpy")}
     native = {name: arch for name, arch in archs.items() if arch}
     tuned = ["kneefit_core/vectors/rp2040/__init__"] * (chip == "rp2040")
     assert native == {f"lib/{name}.mpy": ARCH_NUMBERS[chip] for name in [*bundle.NATIVE, *tuned]}
@@ -61,15 +67,8 @@ def test_a_bundle_is_the_same_each_time_and_names_no_path_of_this_computer(files
 
 def test_a_bytecode_bundle_runs_the_application_in_real_micropython(cli, tmp_path):
     assert cli("bundle", "--board", "bare-pico", "--out", tmp_path, "--arch", "bytecode").code == 0
-    done = subprocess.run(
-        [runtimes.micropython(), str(runtimes.ROOT / "tests/firmware/scripts/bundled_app.py")],
-        cwd=tmp_path,
-        env=os.environ | {"MICROPYPATH": f".frozen{os.pathsep}lib"},
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        timeout=60,
-    )
-    assert b"simulated panel: <Estimate p_mp 83." in done.stdout, done.stdout + done.stderr
+    printed = in_micropython(tmp_path, runtimes.ROOT / "tests/firmware/scripts/bundled_app.py")
+    assert "simulated panel: <Estimate p_mp 83." in printed
 
 
 def test_a_ramp_from_the_library_does_not_load_the_application(cli, tmp_path):
@@ -77,15 +76,8 @@ def test_a_ramp_from_the_library_does_not_load_the_application(cli, tmp_path):
     assert cli("bundle", *options).code == 0
     assert {path.name for path in tmp_path.iterdir()} == {"lib", "bundle.json"}
     script = "import sys, kneefit_fw.ramp as r; print(r.Ramp().moving, sorted(sys.modules))"
-    done = subprocess.run(
-        [runtimes.micropython(), "-c", script],
-        cwd=tmp_path,
-        env=os.environ | {"MICROPYPATH": f".frozen{os.pathsep}lib"},
-        capture_output=True,
-        text=True,
-        timeout=60,
-    )
-    assert done.stdout.startswith("False") and ".app" not in done.stdout, done.stderr
+    printed = in_micropython(tmp_path, "-c", script)
+    assert printed.startswith("False") and ".app" not in printed
 
 
 @pytest.mark.parametrize("name", ["fugu", "pico-ina228", "listen-only"])
@@ -161,3 +153,49 @@ def test_the_library_warns_of_its_board_file_and_gives_the_lines_for_boot_py(cli
     outcome = cli("bundle", "--board", tmp_path / "mine.toml", *options)
     assert outcome.code == 0 and outcome.err.startswith("warning: control.tick_ms")
     assert "Pin(32, Pin.OUT, value=0)\n    Pin(27, Pin.OUT, value=0)" in outcome.out
+
+
+def in_micropython(folder, *arguments):
+    done = subprocess.run(
+        [runtimes.micropython(), *arguments],
+        cwd=folder,
+        env=os.environ | {"MICROPYPATH": f".frozen{os.pathsep}lib"},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=60,
+    )
+    return done.stdout + done.stderr
+
+
+def test_a_crash_names_the_sources_file_and_function_on_the_console_and_in_the_log(cli, tmp_path):
+    bundle.write(bundle.build(boards.load("bare-pico"), bundle.BYTECODE), tmp_path)
+    printed = in_micropython(tmp_path, runtimes.ROOT / "tests/firmware/scripts/bundled_crash.py")
+    frames = re.findall(r'File "kneefit_fw/(.*)", in (.*)', printed)
+    assert frames == [
+        ("app.py", "App.tick"),
+        ("controller/__init__.py", "Controller.tick"),
+        ("controller/__init__.py", "Controller._attend"),
+        ("controller/sampler.py", "Sampler.poll"),
+        ("controller/sampler.py", "Sampler._take"),
+    ], printed
+    assert re.search(r'bundled_crash.py", line \d+, in <module>', printed)
+
+    place = ", in Sampler._take (kneefit_fw/controller/sampler.py), called by Sampler.poll"
+    fetched = cli("logs", "--from", tmp_path / "log", "--id", "e661", "--out", tmp_path / "logs")
+    assert "error: TypeError" in fetched.out and place in fetched.out
+    (fault,) = history.load(tmp_path / "logs")[0].faults
+    assert fault.name == "exception" and place in fault.detail
+
+
+@pytest.mark.parametrize("package", ["package.json", "package-health.json"])
+def test_source_beside_the_library_works_or_says_what_to_remove(tmp_path, package):
+    """Whichever came first, the same files end up side by side."""
+    bundle.write(bundle.build_library("rp2040", bundle.BYTECODE), tmp_path)
+    for target, source in json.loads((runtimes.ROOT / package).read_bytes())["urls"]:
+        (tmp_path / "lib" / target).parent.mkdir(exist_ok=True)
+        shutil.copy(runtimes.ROOT / source, tmp_path / "lib" / target)
+    script = "from kneefit_fw import Companion; Companion(60); print('done')"
+    assert in_micropython(tmp_path, "-c", script) == "done\n"
+    printed = in_micropython(tmp_path, "-c", "import kneefit_fw.app")
+    assert "Remove the folders lib/kneefit_core and lib/kneefit_fw" in printed

@@ -1,8 +1,10 @@
 import importlib
 import sys
+from itertools import product
 
 import pytest
 
+from kneefit.device import labels
 from kneefit.device.fuse import fuse, parse, reachable
 from kneefit.device.shrink import shrink
 
@@ -110,3 +112,18 @@ def test_only_what_can_be_imported_is_reachable():
     assert set(sources) - reachable(trees, "high/axle") > {"high/spare", "low/extra"}
     left_out = set(sources) - reachable(trees, "high/start", without={"high/spare"})
     assert left_out == {"high/spare", "low/extra"}
+
+
+def test_each_function_has_a_label_of_its_own_that_leads_to_its_source():
+    gadgets = PROGRAM + "class Other:\n def __init__(self): pass\n def total(self): Gadget()"
+    sources = {"low/__init__": "from .parts import Gadget, Other", "low/parts": gadgets}
+    offered = {"Gadget", "Other"}
+    trees = fuse(parse(sources), {"low/parts": "low/__init__"}, offered)
+    names = {}
+    exec(shrink(trees, offered)["low/__init__"], names)
+    module, source, *pairs = labels.table(trees).split()
+    origins = dict(pair.split("=") for pair in pairs)
+    assert (module, source, len(origins)) == ("low/__init__.py", "low/parts.py", len(pairs))
+    for kind, method in product(offered, ("__init__", "total")):
+        assert origins[vars(names[kind])[method].__code__.co_name] == f"{kind}.{method}"
+    assert names["Gadget"]().total() == (122, "found")
