@@ -4,7 +4,8 @@ The steps, and their modules; `read` and `points` put them in order.
 
 1. Rows of cells: `decode`, `split` and `fixed`; or `workbook`, `nested` or `parquet`.
 2. Tables: `finder`, with `plain` for speed; `table`, `store`, `headings`, `numbers`, `reshape`.
-3. Columns: `columns` by their `labels`, or else `unnamed`; `units`, by `settings` and `blocks`.
+3. Columns: `layouts`; `columns` by their `labels`, or else `unnamed`; `units`, by `settings` and
+   `blocks`.
 4. Conditions: `conditions`, with `topics`, `panels`, `stamps` and `dates`.
 5. Curves: `groups`, `sweeps` and `clean`, with `screen` for speed; `finish`.
 6. Times, from all files together: `dating`, with `days`.

@@ -28,6 +28,10 @@ class Column:
     def values(self) -> Floats:
         return self.table.numbers(self.index)
 
+    def forget(self) -> None:
+        """Read the values again when they are next needed, since the table has grown."""
+        vars(self).pop("values", None)
+
     @property
     def title(self) -> str:
         return f'"{self.heading[:60]}"' if self.heading else self.place
@@ -72,7 +76,9 @@ def _label(heading: str, samples: list[list[str]], index: int) -> Label:
 
     name, unit = numbers.own_label(samples[index][0])
     before = repeated(index - 1)
-    label = read_label(heading or name or (before if before.endswith((":", "=")) else ""))
+    if not (before.endswith((":", "=")) or read_label(before).second_choice):
+        before = ""  # a unit of the column before, or the curve's name
+    label = read_label(heading or name or before)
     after = repeated(index + 1).rstrip(",;")
     unit = unit or (after if read_unit(after) else "")
     if not unit or label.quantity == "other" or label.aside:
@@ -104,6 +110,7 @@ def named_pairs(columns: list[Column], headings: list[str], options: ReadOptions
         powers = [each for each in voltages + currents if _is_power(each, voltages, currents)]
         voltages = [column for column in voltages if column not in powers] or voltages
         currents = [column for column in currents if column not in powers] or currents
+        currents = _without_set_points(currents, voltages)
     return pair_up(voltages, currents) if voltages and currents else []
 
 
@@ -136,7 +143,30 @@ def _candidates(
     found = [each for each in columns if each.label.quantity == quantity and not each.label.aside]
     if len(found) > 1:
         found = [column for column in found if _varies(column.values)] or found
+    found = [column for column in found if not column.label.strange_unit] or found
     return [column for column in found if not column.label.second_choice] or found
+
+
+def _without_set_points(currents: list[Column], voltages: list[Column]) -> list[Column]:
+    """Of two currents for one voltage, leave out one that steps evenly while the other follows."""
+    if len(currents) != 2 * len(voltages):
+        return currents
+    kept: list[Column] = []
+    for two in zip(currents[::2], currents[1::2], strict=True):
+        first, second = (
+            each.values[:_TRIAL_ROWS] * (each.label.unit.scale if each.label.unit else 1)
+            for each in two
+        )
+        stepped = [_steps_evenly(first), _steps_evenly(second)]
+        follows = (np.abs(first - second) < 0.05 * np.nan_to_num(np.abs(first)).max()).mean() > 0.5
+        kept += [two[stepped.index(False)]] if sum(stepped) == 1 and follows else two
+    return kept
+
+
+def _steps_evenly(values: Floats) -> bool:
+    steps = np.abs(np.diff(values[np.isfinite(values)]))
+    usual = np.median(steps) if len(steps) > 4 else 0.0
+    return bool(usual > 0 and (np.abs(steps - usual) < 1e-4 * usual).mean() > 0.9)
 
 
 def _varies(values: Floats) -> bool:

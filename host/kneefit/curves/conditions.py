@@ -122,7 +122,10 @@ class ConditionColumns:
         )
         whole = [int(each) if each and each.is_integer() else None for each in cells]
         names = self._panels(rows, curve_of_row, first_rows)
-        return list(map(Conditions, stamps, light, temp, whole, names))
+        found = list(map(Conditions, stamps, light, temp, whole, names))
+        for empty in np.flatnonzero(np.diff(starts, append=len(rows)) == 0).tolist():
+            found[empty] = NONE
+        return found
 
     def _panels(self, rows: Indices, curve_of_row: Indices, first: Indices) -> list[panels.Name]:
         """A column that changes within a curve, such as a count of its samples, names nothing."""
@@ -142,8 +145,11 @@ class ConditionColumns:
             return [None] * count
         values = self.by_topic[topic][0].values[rows]
         known = np.isfinite(values)
-        sums = np.bincount(curve_of_row[known], values[known], count)
-        means = sums / np.bincount(curve_of_row[known], minlength=count)
+        curves, values = curve_of_row[known], values[known]
+        # Among other readings, an exact zero is padding or a reading that was missed.
+        readings = np.maximum(np.bincount(curves, values != 0, count), 1.0)
+        readings[np.bincount(curves, minlength=count) == 0] = np.nan
+        means = np.bincount(curves, values, count) / readings
         # Rounded, so that the mean of equal numbers is that number.
         return [None if mean != mean else mean for mean in np.round(means, 8).tolist()]
 

@@ -56,23 +56,39 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
         if data.startswith(magic):
             raise KneefitError(f"this is {what}")
     assumed = []
+    if data.endswith(b"\xff" * 4):  # flash that was erased and never written
+        data = data.rstrip(b"\xff")
     encoding = encoding or _unicode_encoding(data)
     if encoding is None:
-        _check_is_text(data[:_HEAD_BYTES].decode("latin-1"))
+        _check_is_text(_without_padding(data[:_HEAD_BYTES].decode("latin-1")))
         encoding = _code_page(data)
         assumed.append(f"text encoding {encoding} (--encoding)")
     try:
         text = data.decode(encoding, errors="replace")
     except (LookupError, UnicodeError) as error:
         raise KneefitError(f"--encoding {encoding} is not a text encoding") from error
+    text = _without_padding(text.replace("\r\n", "\n").replace("\r", "\n"))
     _check_is_text(text[:_HEAD_BYTES])
     if _MARKUP.match(text):
         raise KneefitError("this is HTML or XML, not a table; export the points as CSV")
-    # Loggers pad with NUL, DOS ends a file with Ctrl-Z, and joined files hold several marks.
-    text = text.rstrip("\0\x1a").replace("\ufeff", "").replace("\0", "\ufffd")
+    text = text.replace("\ufeff", "").replace("\0", "\ufffd")  # joined files hold several marks
     if not text.isascii() and re.search("[\uff10-\uff19]", text):
         text = text.translate(_FULL_WIDTH)
-    return text.replace("\r\n", "\n").replace("\r", "\n"), assumed
+    return text, assumed
+
+
+def _without_padding(text: str) -> str:
+    """Loggers fill records, fields and sectors with NULs, and DOS ends a file with Ctrl-Z.
+
+    NULs within a cell stand for what a power cut has lost. One stays, and spoils that row.
+    """
+    text = text.rstrip("\0\x1a").lstrip("\0")
+    if "\0" not in text:
+        return text
+    text = re.sub("\0+", "\0", text)
+    if text.count("\n") < 2:  # then they end the records
+        return text.replace("\0", "\n")
+    return re.sub("\0(?=[\r\n,;\t ])|(?<=\n)\0", "", text)
 
 
 def encoding_of(data: bytes) -> str:
@@ -128,6 +144,5 @@ def _code_page(data: bytes) -> str:
 
 
 def _check_is_text(head: str) -> None:
-    head = head.rstrip("\0\x1a")
     if not head or len(_CONTROL.findall(head)) > 2 + 0.02 * len(head):
         raise KneefitError("this is neither text nor an xlsx workbook; export it as CSV")

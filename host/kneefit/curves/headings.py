@@ -1,7 +1,7 @@
 """From the rows above a table to one heading for each of its columns."""
 
 import re
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from kneefit.curves import numbers, split
 from kneefit.curves.labels import is_unit, read_label, read_unit
@@ -22,12 +22,37 @@ _COLUMNS = re.compile(
 _ATTACHED = re.compile(r"[(\[/].*|in|[muµμ][AV](/.*)?")
 
 
-def find_headings(above: list[list[str]], shape: str, separator: str | None) -> list[str]:
-    """Join the last rows that line up with the columns; `shape` is that of the first data row."""
+def find_headings(
+    above: list[list[str]], shape: str, separator: str | None, filled: list[int]
+) -> list[str]:
+    """Join the last rows that line up with the columns, of which `filled` have something in them.
+
+    `shape` is that of the first data row.
+    """
+    if separator is not None and separator != split.SPACES:
+        above = [
+            *above[:-_MOST_ROWS],
+            *(_over(filled, row, len(shape)) for row in above[-_MOST_ROWS:]),
+        ]
     headings = _above_the_columns(above, shape, separator)
     if not _quantities(headings) >= _BOTH and (listed := _listed(above, len(shape.rstrip()))):
         return listed
     return headings
+
+
+def _over(filled: list[int], row: list[str], width: int) -> list[str]:
+    """Move headings over their numbers, where either has more separators to line up for the eye.
+
+    Otherwise "t  V  I" would put V over the currents. A first column may just have no heading.
+    """
+    places = [index for index, cell in enumerate(row) if cell.strip()]
+    if len(places) < 2 or set(places) <= set(filled) or (places[0] and len(row) == width):
+        return row
+    spaced = places[-1] > filled[-1] and all(b > a + 1 for a, b in pairwise(places))
+    if not (len(places) == len(filled) or (spaced and len(places) < len(filled))):
+        return row
+    moved = {column: row[place] for column, place in zip(filled, places, strict=False)}
+    return [moved.get(column, "") for column in range(width)]
 
 
 def _listed(above: list[list[str]], count: int) -> list[str]:

@@ -18,6 +18,7 @@ _NAMES = {
     "other": "p w power watt watts leistung puissance potencia r resistance ohm ohms time t "
     "temp temperature irradiance g index step seconds",
 }
+_DENSITY = ("density", "densite", "densidad", "densita")
 _MEANING = {word: quantity for quantity, words in _NAMES.items() for word in words.split()}
 # These qualify a symbol even when run together with it, as in "Vmeas" or "darkJ".
 _SUFFIXES = (
@@ -38,7 +39,8 @@ _DERIVED = re.compile(
     r"\s*(([dΔδ\u03c3±]|[dsu]_)\s?[UVIJ](?![a-z])|u\([UVIJ]\))|.*[\w)] ?\* ?[UVIJ](?![a-z])"
 )
 _SECOND_CHOICE = re.compile(
-    "set|setpoint|src|source|app|applied|control|target|programmed|"
+    "set|setpoint|sp|soll|sollwert|cmd|command|commanded|demand|req|requested|dac|"
+    "src|source|app|applied|control|target|programmed|"
     "fit|fitted|model|sim|simulated|calc"
 )
 CURVE_HEADING = re.compile(r"(iv[ _-]?)?curve[ _-]?(id|no\.?|nr\.?|num|number|name|index|#)?")
@@ -126,6 +128,8 @@ def read_label(heading: str) -> Label:
     words = _words(name)
     meanings = [_MEANING.get(word) for word in words]
     said = _quantity(words, unit)
+    if not unit and _is_another_density(words):
+        return Label("other")
     if (said == "other" and not unit) or (strange and _OTHER_UNIT.fullmatch(fold(strange))):
         return Label("other")
     quantity = unit.quantity if unit else said
@@ -143,6 +147,14 @@ def read_label(heading: str) -> Label:
         aside=any(map(_NOT_POINTS.fullmatch, words)),
         tag=_tag(name, words),
     )
+
+
+def _is_another_density(words: list[str]) -> bool:
+    """Whether it is a density of carriers, say: neither a bare one nor that of a current."""
+    others = [word for word in words if word not in _DENSITY]
+    named = any(_MEANING.get(word) in ("current", "density") for word in others)
+    foreign = any(len(word) > 2 and not re.fullmatch(_SUFFIXES, word) for word in others)
+    return len(others) < len(words) and foreign and not named
 
 
 def _plain(heading: str) -> str:

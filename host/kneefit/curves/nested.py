@@ -5,7 +5,9 @@ import re
 from itertools import zip_longest
 from typing import Any
 
-from kneefit.curves import limits
+from kneefit.curves import limits, numbers
+from kneefit.curves.labels import read_label
+from kneefit.curves.sweeps import FEWEST_POINTS
 from kneefit.errors import KneefitError
 
 Rows = list[list[str]]
@@ -50,20 +52,22 @@ def _documents(text: str) -> list[Any] | None:
 
 def _parts(node: Any, name: str) -> tuple[Rows, list[tuple[str, Rows]]]:
     """The settings in a node, or its tables, of which the first then has them above it."""
+    if table := _table_of_rows(node) if isinstance(node, list) else _keyed_table(node):
+        return [], [(name, table)]
     if isinstance(node, list):
-        if table := _table_of_rows(node):
-            return [], [(name, table)]
         notes: Rows = []
         parts = []
         children = {str(number): child for number, child in enumerate(node, 1)}
     else:
         notes = [[_cell(key), _cell(value)] for key, value in node.items() if _is_plain(value)]
+        if keyed := _keyed_table({k: v for k, v in node.items() if _is_series(v)}):
+            node = {key: value for key, value in node.items() if not _is_series(value)}
         columns = {key: value for key, value in node.items() if _is_row(value)}
         notes += [[_cell(key), _cell(row[0])] for key, row in columns.items() if len(row) == 1]
         lists = [[key, *row] for key, row in columns.items() if len(row) > 1]
         _check_size(len(lists), max(map(len, lists), default=0))
         table = [list(map(_cell, row)) for row in zip_longest(*lists)]
-        parts = [(name, table)] if len(lists) > 1 else []
+        parts = [(name, each) for each in (keyed, table * (len(lists) > 1)) if each]
         children = {key: value for key, value in node.items() if key not in columns}
     for key, child in children.items():
         if not _is_plain(child):
@@ -88,6 +92,56 @@ def _table_of_rows(items: list[Any]) -> Rows:
             *([_cell(each.get(key)) for key in keys] for each in items),
         ]
     return []
+
+
+def _keyed_table(node: dict[str, Any]) -> Rows:
+    """A table whose rows have keys, in any of the ways that pandas writes one; else nothing."""
+    data, keys = node.get("data"), node.get("index")
+    if isinstance(data, list) and (_is_row(keys) or _is_row(node.get("columns"))):
+        rows = [row if isinstance(row, list) else [row] for row in data]
+        names = node.get("columns") or [node.get("name")]
+        if not (_is_row(names) and rows and all(map(_is_row, rows))):
+            return []
+        return _under_keys(list(map(_cell, keys or [])) if _is_row(keys) else [], names, rows)
+    if _is_series(node):
+        return _under_keys(list(node), [""], [[value] for value in node.values()])
+    inner = list(node.values())
+    if not (inner and all(isinstance(x, dict) and _is_row(list(x.values())) for x in inner)):
+        return []
+    keys = list(dict.fromkeys(key for each in inner for key in each))
+    _check_size(len(keys), len(inner))
+    if _are_row_keys(list(node)) and not (_are_row_keys(keys) and len(keys) > len(node)):
+        return _under_keys(list(node), keys, [[each.get(key) for key in keys] for each in inner])
+    if _are_row_keys(keys):
+        return _under_keys(keys, list(node), [[each.get(key) for each in inner] for key in keys])
+    return []
+
+
+def _is_series(value: Any) -> bool:
+    return isinstance(value, dict) and _are_row_keys(list(value)) and _is_row(list(value.values()))
+
+
+def _are_row_keys(keys: list[str]) -> bool:
+    """Whether they are voltages, row numbers or times, and not the names of settings."""
+    kinds = (numbers.NUMBER, numbers.TIME)
+    return len(keys) >= FEWEST_POINTS and all(numbers.kind(key) in kinds for key in keys)
+
+
+def _under_keys(keys: list[str], names: list[Any], rows: list[list[Any]]) -> Rows:
+    """The keys become a first column, unless they only count the rows."""
+    headings, cells = list(map(_cell, names)), [list(map(_cell, row)) for row in rows]
+    named = {read_label(heading).quantity for heading in headings}
+    if len(keys) != len(rows) or (
+        numbers.counts(keys) and len(headings) > 1 and "current" not in named
+    ):
+        return [headings] * any(named) + cells
+    if named >= {"voltage", "current"}:
+        first = "time" if len(keys[0]) > 9 else "index"
+    else:
+        first = "current" if "voltage" in named else "voltage"
+    if len(headings) == 1 and not any(named):  # which is which, the shape of the curve will show
+        return [[key, *row] for key, row in zip(keys, cells, strict=True)]
+    return [[first, *headings], *([key, *row] for key, row in zip(keys, cells, strict=True))]
 
 
 def _check_size(width: int, length: int) -> None:

@@ -1,23 +1,19 @@
 """From the tables of a file to sets of points in V and A, still in the order of the file."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from kneefit.curves import blocks, numbers, split, units
-from kneefit.curves.columns import Column, Pair, named_pairs, number_columns
+from kneefit.curves import blocks, split, units
+from kneefit.curves.columns import Column, Pair
 from kneefit.curves.conditions import ConditionColumns, Conditions, Listed
 from kneefit.curves.curve import Floats, Indices, ReadOptions
 from kneefit.curves.groups import flattened, group_rows
+from kneefit.curves.layouts import Layout
 from kneefit.curves.settings import Settings
-from kneefit.curves.sweeps import FEWEST_POINTS
 from kneefit.curves.table import Table
-from kneefit.curves.topics import topic_of
-from kneefit.curves.unnamed import guessed_pairs
-from kneefit.errors import KneefitError
 
 
 class Source(NamedTuple):
@@ -42,72 +38,6 @@ class Points(NamedTuple):
     conditions: Conditions
     source: Source
     refusal: str | None
-
-
-@dataclass(frozen=True)
-class Layout:
-    """A table, and what its columns are."""
-
-    table: Table
-    headings: list[str]
-    columns: list[Column]
-    pairs: list[Pair]
-
-
-def find_layouts(tables: list[Table], options: ReadOptions) -> list[Layout]:
-    """The tables that hold curves: those that say so, or else the longest and its like."""
-    layouts: list[Layout] = []
-    for table in tables:
-        headings = table.headings
-        if layouts and not any(headings) and _alike(table, layouts[-1].table):
-            headings = layouts[-1].headings
-        _check_commas(table, headings)
-        columns = number_columns(table, headings)
-        layouts.append(Layout(table, headings, columns, named_pairs(columns, headings, options)))
-    named = [layout for layout in layouts if layout.pairs]
-    longest = max(layouts, key=lambda layout: len(layout.table))
-    if named and len(longest.table) < FEWEST_POINTS:
-        return named
-    if any(len(layout.table) >= FEWEST_POINTS for layout in named):
-        _mention_unused(named, [each.table for each in layouts if not each.pairs])
-        return _without_summaries(named)
-    if len(longest.table) < FEWEST_POINTS and numbers.TEXT in longest.table.shape:
-        raise KneefitError("it holds no table of voltages and currents")
-    return [
-        replace(layout, pairs=guessed_pairs(layout.columns, layout.headings, options))
-        for layout in _without_summaries(layouts)
-        if layout.headings == longest.headings and _alike(layout.table, longest.table)
-    ]
-
-
-def _mention_unused(used: list[Layout], others: list[Table]) -> None:
-    if count := sum(len(table) >= FEWEST_POINTS for table in others):
-        note = f"passed over {count} table{'s' * (count > 1)} naming no voltage and current"
-        for layout in used:
-            layout.table.assumed.append(note)
-
-
-def _alike(table: Table, other: Table) -> bool:
-    return table.sheet == other.sheet and table.width == other.width
-
-
-def _without_summaries(layouts: list[Layout]) -> list[Layout]:
-    """A short table is a summary, unless it has the headings of a long one."""
-    long = {tuple(each.headings) for each in layouts if len(each.table) >= FEWEST_POINTS}
-    return [each for each in layouts if tuple(each.headings) in long or not long]
-
-
-def _check_commas(table: Table, headings: list[str]) -> None:
-    """Refuse "0,5,1,25" under two headings, which would pass for four whole numbers."""
-    if table.separator != "," or not any(headings) or headings[-1]:
-        return
-    cells = [cell for index in range(table.width) for cell in table.sample(index)]
-    filled = sum(map(bool, table.sample(sum(map(bool, headings))))) > len(table.sample(0)) / 2
-    if filled and headings[0] and not any("." in cell or "," in cell for cell in cells):
-        raise KneefitError(
-            f"line {table.lines[0]} and those after it have more cells than headings: commas "
-            "seem to be both separator and decimal mark; save the file with semicolons"
-        )
 
 
 def read_points(layout: Layout, settings: Settings, options: ReadOptions) -> Iterator[Points]:
@@ -137,7 +67,11 @@ def read_points(layout: Layout, settings: Settings, options: ReadOptions) -> Ite
             kept, edges = rows[usable[rows]], np.r_[0, np.cumsum(usable[rows])][edges].tolist()
         if len(kept) < len(usable) or (kept[1:] < kept[:-1]).any():
             volts, amps = volts[kept], amps[kept]
-        found = zip(groups.items(), pairwise(edges), mine.of(rows, starts), strict=True)
+        measured = mine.of(rows, starts)
+        if mine and len(kept) < len(rows):  # a row with no point counts only if no other says
+            of_points = mine.of(kept, np.array(edges[:-1]))
+            measured = list(map(Conditions.over, of_points, measured))
+        found = zip(groups.items(), pairwise(edges), measured, strict=True)
         for (group, its_rows), (start, end), conditions in found:
             if listed.by_name:
                 conditions = listed.by_name.get(group, conditions)
@@ -198,7 +132,9 @@ def _passed_over(layout: Layout) -> list[str]:
     titles = [
         column.title
         for column in layout.columns
-        if column.label.aside and column.label.quantity == "current" and column.index not in used
+        if column.label.quantity == "current"
+        and (column.label.aside or column.label.strange_unit)
+        and column.index not in used
     ]
     return [f"not a curve: {', '.join(titles[:6])} (--current-column)"] if titles else []
 
@@ -231,29 +167,3 @@ def _skipped(table: Table, rows: Indices) -> tuple[str, ...]:
         return (f"left out {len(rows)} pair{plural} without two usable numbers ({where})",)
     lines = ", ".join(str(table.lines[row]) for row in rows[:5]) + ", ..." * (len(rows) > 5)
     return (f"left out {len(rows)} row{plural} without two usable numbers (line{plural} {lines})",)
-
-
-def margin_notes(layout: Layout) -> list[list[str]]:
-    """Keys and values that stand beside the points, as spreadsheets often have them."""
-    table = layout.table
-    start = 1 + max(max(pair.voltage.index, pair.current.index) for pair in layout.pairs)
-    columns = [table.sample(index)[:40] for index in range(start, min(start + 20, table.width))]
-    rows = [[cell for cell in row if cell] for row in zip(*columns, strict=True)]
-    rows.insert(0, [heading for heading in layout.headings[start:] if heading])
-    notes = []
-    for row in rows:
-        at = next((index for index, cell in enumerate(row) if topic_of(cell)), None)
-        if at is not None and len(row) > 1:  # the value is to the right, or else to the left
-            notes.append(row[at:] if at + 1 < len(row) else [row[at], row[at - 1]])
-    return notes
-
-
-def title_of(table: Table) -> str:
-    """The line of text that introduces a table, such as "Sweep 2", if there is one."""
-    for row in reversed(table.above[-3:]):
-        cells = [cell.strip() for cell in row if cell.strip()]
-        text = " ".join(cells).strip("#%*=-<>[] ")
-        is_heading = any(cell in heading for cell in cells[-1:] for heading in table.headings)
-        if text and (not is_heading or numbers.kind(cells[-1]) == numbers.NUMBER):
-            return text[:60]
-    return ""

@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from kneefit.curves import sweeps
 from kneefit.curves.conditions import read_listed
 from kneefit.curves.curve import Curve, ReadOptions
 from kneefit.curves.dating import Undated, with_times
 from kneefit.curves.finder import read_tables
 from kneefit.curves.finish import finish
-from kneefit.curves.points import Layout, Points, find_layouts, margin_notes, read_points, title_of
+from kneefit.curves.layouts import find_layouts, joined, margin_notes, title_of
+from kneefit.curves.points import Points, read_points
 from kneefit.curves.reshape import one_point_a_row
 from kneefit.curves.settings import Settings
 from kneefit.curves.table import Table
@@ -99,67 +99,39 @@ def _read(path: str | Path, options: ReadOptions) -> Undated:
 
 
 def _all_points(tables: list[Table], options: ReadOptions) -> list[Points]:
-    """The points of every table, joined where one carries on the last, and named."""
-    found: list[tuple[Layout, list[list[Points]]]] = []
-    for layout, sets in _points_by_table(tables, options):
-        if found and _carries_on(found[-1][0], found[-1][1][-1], layout, sets):
-            found[-1][1].append(sets)
-        else:
-            found.append((layout, [sets]))
-    names = [points.name for _, parts in found for points in parts[0]]
+    """The points of every table, named."""
+    found = list(_points_by_table(tables, options))
+    if len(found) == 1:
+        return found[0][1]
+    names = [points.name for _, sets in found for points in sets]
     own_names = all(names) and len(set(names)) == len(names)
-    tables = [layout.table for layout, _ in found]
-    prefixes = _table_names(tables, own_names) if len(found) > 1 else [""]
+    prefixes = _table_names([table for table, _ in found], own_names)
     return [
-        _joined(prefix, pieces)
-        for prefix, (_, parts) in zip(prefixes, found, strict=True)
-        for pieces in zip(*parts, strict=True)
+        points._replace(name=f"{prefix} {points.name}".strip())
+        for prefix, (_, sets) in zip(prefixes, found, strict=True)
+        for points in sets
     ]
 
 
 def _points_by_table(
     tables: list[Table], options: ReadOptions
-) -> Iterator[tuple[Layout, list[Points]]]:
+) -> Iterator[tuple[Table, list[Points]]]:
     """Read each table with the settings that stand above it, or failing those, at the end."""
-    layouts = {id(layout.table): layout for layout in find_layouts(tables, options)}
-    settings = Settings(next(iter(layouts.values())).table.mark, options.panel_column)
+    apart = find_layouts(tables, options)
+    of_points = {id(layout.table) for layout in apart}
+    layouts = {id(layout.table): layout for layout in joined(apart)}
+    settings = Settings(apart[0].table.mark, options.panel_column)
     settings.read([row for table in tables for row in table.below])
     settings.areas_below, settings.areas = settings.areas, []
     for table in tables:
         settings.read(table.above)
         if layout := layouts.get(id(table)):
             settings.read(margin_notes(layout))
-            yield layout, list(read_points(layout, settings, options))
-        elif len(table) <= _LONGEST_SETTINGS:  # their names may be on the left or on top
+            yield table, list(read_points(layout, settings, options))
+        elif id(table) not in of_points and len(table) <= _LONGEST_SETTINGS:
             rows = zip(*map(table.sample, range(table.width)), strict=True)
+            # Their names may be on the left or on top.
             settings.read([line for row in rows for line in (table.headings, list(row))])
-
-
-def _carries_on(
-    before: Layout, earlier: list[Points], layout: Layout, later: list[Points]
-) -> bool:
-    """Whether only a comment or a repeated heading parts two tables."""
-    return (
-        (before.headings, before.table.sheet) == (layout.headings, layout.table.sheet)
-        and [points.name for points in earlier] == [points.name for points in later]
-        and all(sweeps.continues(a.volts, b.volts) for a, b in zip(earlier, later, strict=True))
-    )
-
-
-def _joined(prefix: str, pieces: tuple[Points, ...]) -> Points:
-    first = pieces[0]
-    if prefix:
-        first = first._replace(name=f"{prefix} {first.name}".strip())
-    if len(pieces) == 1:
-        return first
-    assumed = (*first.source.assumed, "lines of text within the table are passed over")
-    return first._replace(
-        volts=np.concatenate([piece.volts for piece in pieces]),
-        amps=np.concatenate([piece.amps for piece in pieces]),
-        rows=first.rows[:0],  # of no one table
-        warnings=tuple(dict.fromkeys(text for piece in pieces for text in piece.warnings))[:10],
-        source=first.source._replace(assumed=assumed),
-    )
 
 
 def _table_names(tables: list[Table], own_names: bool) -> list[str]:

@@ -10,6 +10,7 @@ FEWEST_POINTS = 6
 SHORTEST_LOG = 100  # points
 NARROW = 0.5  # of its voltage: a tracker's log covers less
 _DETOUR = 1.4  # times the range: the most that the voltage travels in one noisy pass
+_LONGEST_STEP = 4  # times the usual one
 _AGREEMENT = 0.005  # of the current near the peak, so that merging moves Pmp by half as much
 
 
@@ -35,7 +36,13 @@ def continues(earlier: Floats, later: Floats) -> bool:
     if not (len(earlier) and len(later)):
         return True
     beyond = later.min() >= earlier.max() or later.max() <= earlier.min()
-    return bool(beyond) or is_tracking_log(earlier)
+    # Either may hold other sweeps too. Then the voltage goes on as it went, without a jump back.
+    before, after = np.diff(earlier[-FEWEST_POINTS:]), np.diff(later[:FEWEST_POINTS])
+    ways = {np.sign(np.median(steps)) for steps in (before, after) if len(steps)}
+    step = (later[0] - earlier[-1]) * ways.pop() if len(ways) == 1 else np.nan
+    usual = np.median(np.abs(np.r_[before, after, 0]))
+    goes_on = usual > 0 and -usual < step < _LONGEST_STEP * usual
+    return bool(beyond or goes_on) or is_tracking_log(earlier)
 
 
 def split_sweeps(volts: Floats, amps: Floats) -> tuple[dict[str, slice], list[str]]:

@@ -55,7 +55,8 @@ class Table:
 
     @cached_property
     def headings(self) -> list[str]:
-        found = find_headings(self.above, self.shape.ljust(self.width), self.separator)
+        filled = [column for column in range(self.width) if any(self.sample(column))]
+        found = find_headings(self.above, self.shape.ljust(self.width), self.separator, filled)
         if found and len(found) == len(self.shape) - 1 and numbers.counts(self.sample(0)):
             found.insert(0, "")  # R writes no heading over its row numbers
         return (found + [""] * self.width)[: self.width]
@@ -109,6 +110,14 @@ class Table:
         self.lines.frombytes(lines.astype(np.intc).tobytes())
         self._check_size()
         self._blocks.append(block)
+
+    def extend(self, later: "Table") -> None:
+        """Take in the rows of a table that only carries this one on."""
+        self.lines += later.lines
+        self._check_size()
+        self._blocks += later._blocks
+        self._coded.clear()
+        vars(self).pop("_has_commas", None)
 
     def pack(self) -> None:
         """Move the rows added so far into a block."""
