@@ -8,6 +8,7 @@ from kneefit.sim.plant import CellPanel
 MISMATCH = 0.005
 NEW_SECOND_DIODE = 0.02
 RS_PER_KELVIN = 0.002
+JUNCTION_VOLTS = 0.9  # more than any of these cells gives
 PEAK_STEPS = 200
 
 
@@ -88,8 +89,8 @@ class Array:
 
     def _meet(self, source_volts: float, siemens: float) -> tuple[float, float]:
         """The voltage where the panels join, and their current, by Newton's method."""
-        low, high = 0.0, max(source_volts, *(panel.v_oc() for panel in self.panels))
-        volts = self._last_volts if low < self._last_volts < high else high
+        low, high = 0.0, max(source_volts, JUNCTION_VOLTS * self.panels[0].cells_in_series)
+        volts = self._last_volts if low < self._last_volts < high else high / 2
         for _ in range(60):
             amps, slope = map(
                 sum, zip(*(each.tangent(volts) for each in self.panels), strict=True)
