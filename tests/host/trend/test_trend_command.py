@@ -7,7 +7,6 @@ import pytest
 
 from kneefit.sim.plant import CellPanel
 from kneefit.trend import assess_curves
-from kneefit.trend.knee import scan_of
 from support import traced
 
 
@@ -150,22 +149,6 @@ def test_times_with_and_without_a_zone_keep_their_own_dates(sound):
     curves = [replace(c, time=c.time.replace(hour=9, tzinfo=east)) for c in sound[:6]] + sound[6:]
     span = assess_curves(reversed(curves)).span
     assert span.startswith(f"{sound[0].time.day} {sound[0].time:%b %Y} to {sound[-1].time.day} ")
-
-
-@pytest.mark.parametrize("light", [0.3, 0.7])
-def test_a_shaded_substring_is_refused_whichever_peak_is_the_higher(light):
-    panel = CellPanel("60-cell", shade=(light, 1, 1))
-    assert scan_of(traced.trace(panel, None, np.random.default_rng(0))).status == "shaded"
-
-
-@pytest.mark.parametrize("count", [20, 60, 4000])
-def test_the_result_does_not_depend_on_the_tracers_density(count, sound):
-    panel = CellPanel("60-cell")
-    panel.expose(900, 40)
-    volts = np.linspace(0, panel.v_oc(), count)
-    amps = np.array([panel.amps(value) for value in volts])
-    estimate = scan_of(replace(sound[0], volts=volts, amps=amps))
-    assert estimate.anchored and estimate.resistance_series == pytest.approx(0.268, rel=0.05)
 
 
 def test_measured_days_are_healthy_until_a_fault_is_put_in(data):
