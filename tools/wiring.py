@@ -1,6 +1,6 @@
 """Draw the diagrams of docs/how-to/wire-a-board.md, with pins and scales from the board files.
 
-Run `python tools/wiring.py` after changing either board.
+Run `python tools/wiring.py` after changing one of those boards.
 """
 
 from itertools import pairwise
@@ -20,6 +20,8 @@ Point = tuple[float, float]
 HEADER = dict(enumerate(pin for pin in range(1, 30) if pin % 5 != 3)) | {26: 31, 27: 32, 28: 34}
 POWER = 3.5  # the width of wires that carry the panel's current
 LOWER_KOHM = 10  # of the battery's divider; the board's gain gives the upper resistor
+LED_PIN = 15  # the example in the manual
+RISE = 2.4  # from the positive lead to the monitor and the Pico
 
 
 class Sheet(schemdraw.Drawing):
@@ -61,7 +63,7 @@ class Sheet(schemdraw.Drawing):
             self.text((x, y0 + 0.35), pin, size=12)
 
     def net(self, at: Point, name: str, side: str) -> None:
-        """An end that joins every other end of the same name."""
+        """An open circle, which joins every other one with the same label."""
         self.add(elm.Dot(open=True, radius=0.11).at(at))
         x = at[0] + (0.25 if side == "right" else -0.25)
         self.text((x, at[1]), name, "left" if side == "right" else "right")
@@ -78,32 +80,37 @@ def panel_and_shunt(sheet: Sheet, board: Board, top: float, end_x: float) -> Non
     sheet.part(elm.Solar(), (0, middle - 0.5), (0, middle + 0.5))
     sheet.text((0.8, middle), "Panel", "left", 15)
     sheet.text((0.4, middle + 0.9), "+")
-    sheet.wire((0, middle + 0.5), (0, top), (4.2, top), width=POWER)
+    sheet.wire((0, middle + 0.5), (0, top), (0.7, top), width=POWER)
+    sheet.part(elm.Fuse(), (0.7, top), (2.1, top))  # first, so that it guards the taps too
+    sheet.text((1.4, top + 0.6), "Fuse")
+    sheet.wire((2.1, top), (4.2, top), width=POWER)
     sheet.part(elm.ResistorIEC(), (4.2, top), (5.6, top))
     sheet.text((4.9, top - 0.6), f"Shunt, {1000 * board['sensor']['shunt_ohms']:g} mΩ")
-    sheet.wire((5.6, top), (6.3, top), width=POWER)
-    sheet.part(elm.Fuse(), (6.3, top), (7.7, top))  # after the shunt, or it would count as Rs
-    sheet.text((7, top - 0.6), "Fuse")
-    sheet.wire((7.7, top), (end_x, top), width=POWER)
+    sheet.wire((5.6, top), (end_x, top), width=POWER)
     sheet.dots((2.8, 0))
     sheet.ground((2.8, 0))
 
 
-def monitor_and_pico(sheet: Sheet, board: Board, top: float, outputs: dict[float, str]) -> None:
+def monitor_and_pico(
+    sheet: Sheet, board: Board, top: float, outputs: dict[float, str], pico: str = "Pico"
+) -> None:
     """Above the positive lead. `outputs` are the Pico's other pins, by their height."""
-    sensor, base = board["sensor"], top + 1.5
+    sensor, base = board["sensor"], top + RISE
     ground, clock, supply, data = base + 0.9, base + 1.8, base + 3.4, base + 5
     inputs = {2.8: "VBUS", 4.2: "IN+", 5.6: "IN-"}
     name = f"{sensor['type'].upper()} at {sensor['address']:#x}"
-    pins = {data: "SDA", supply: "VS", clock: "SCL", ground: "GND"}
+    pins = {data: "SDA", supply: "VS (supply)", clock: "SCL", ground: "GND"}
     sheet.box((2, base), (7, data + 0.6), name, bottom=inputs, right=pins)
     for x in inputs:
-        sheet.wire((x, top), (x, base))
+        sheet.part(elm.ResistorIEC(), (x, top), (x, base))
         sheet.dots((x, top))
+    sheet.text((6, top + RISE / 2), "10 Ω each, fusible", "left")
     i2c = board["i2c"]
     pins = {data: gpio(i2c["sda_pin"]), supply: "3V3 (36)", clock: gpio(i2c["scl_pin"])}
     pins[ground] = "GND (38)"
-    sheet.box((11, base), (16, data + 0.6), "Raspberry Pi Pico", left=pins, right=outputs)
+    outputs = outputs | {ground: gpio(LED_PIN)}
+    sheet.box((11, base), (16, data + 0.6), f"Raspberry Pi {pico}", left=pins, right=outputs)
+    indicator(sheet, (16, ground))
     for y in pins:
         sheet.wire((7, y), (11, y))
     for line in data, clock:
@@ -111,6 +118,15 @@ def monitor_and_pico(sheet: Sheet, board: Board, top: float, outputs: dict[float
         sheet.text((8.8, (supply + line) / 2), "4.7 kΩ", "left")
     sheet.dots((8.4, data), (8.4, supply), (8.4, clock), (9.6, ground))
     sheet.ground((9.6, ground))
+
+
+def indicator(sheet: Sheet, pin: Point) -> None:
+    x, y = pin
+    sheet.part(elm.ResistorIEC(), pin, (x + 2, y))
+    sheet.text((x + 1, y - 0.6), "1 kΩ")
+    sheet.part(elm.LED(), (x + 2, y), (x + 3.8, y))
+    sheet.text((x + 2.7, y - 0.6), "LED")
+    sheet.ground((x + 3.8, y))
 
 
 def battery(sheet: Sheet, start_x: float, top: float) -> None:
@@ -125,21 +141,52 @@ def battery(sheet: Sheet, start_x: float, top: float) -> None:
     sheet.text((x + 0.6, middle), "Battery", "left", 15)
 
 
-def listen_only(board: Board) -> Sheet:
-    sheet, top, usb = Sheet(), 4.0, 8.3
+def beside_a_controller(board: Board, top: float, outputs: dict[float, str], pico: str) -> Sheet:
+    """All of `listen-only` but the Pico's power. The battery's leads begin at x = 18."""
+    sheet = Sheet()
     panel_and_shunt(sheet, board, top, 13)
-    monitor_and_pico(sheet, board, top, {usb: "USB"})
+    monitor_and_pico(sheet, board, top, outputs, pico)
     left, right = {top: "PV+", 0: "PV-"}, {top: "BAT+", 0: "BAT-"}
     sheet.box((13, -0.6), (18, top + 0.6), "", left=left, right=right)
     sheet.text((15.5, top / 2), "Your controller", size=15)
+    sheet.text((3.4, -0.7), "The Pico's ground: never join it to BAT-", "left")
+    sheet.text((0, -1.9), "The Pico's header pins are in brackets. The LED is optional.", "left")
+    return sheet
+
+
+def listen_only(board: Board) -> Sheet:
+    top, usb = 4.0, 10.4
+    sheet = beside_a_controller(board, top, {usb: "USB"}, "Pico")
     battery(sheet, 18, top)
     sheet.wire((16, usb), (17, usb))
     sheet.box((17, usb - 0.8), (20, usb + 0.8), "USB isolator")
     sheet.text((18.5, usb), "with power")
     sheet.wire((20, usb), (20.8, usb))
     sheet.net((20.8, usb), "Computer", "right")
-    sheet.text((3.4, -0.7), "The Pico's ground: never join it to BAT-", "left")
-    sheet.text((17, 10.5), "Header pins are in brackets.", "left")
+    return sheet
+
+
+def standalone(board: Board) -> Sheet:
+    """The battery powers the Pico, through a supply whose two sides share no ground."""
+    top, plus, minus = 4.0, 11.4, 9.8
+    sheet = beside_a_controller(board, top, {plus: "VSYS (39)", minus: "GND (3)"}, "Pico W")
+    sheet.part(elm.Schottky(), (19, plus), (16, plus))
+    sheet.text((17.5, plus + 0.7), "Schottky")
+    sheet.wire((16, minus), (19, minus))
+    left, right = {plus: "+5 V", minus: "0 V"}, {plus: "In +", minus: "In -"}
+    sheet.box((19, minus - 0.6), (23, plus + 0.6), "Isolated DC-DC", left=left, right=right)
+    sheet.add(elm.Line(ls="--", lw=1).endpoints((21, minus - 0.6), (21, plus + 0.6)))
+    sheet.wire((23, minus), (23.8, minus), (23.8, top + 0.3))
+    sheet.add(elm.Arc2(k=0.9).at((23.8, top + 0.3)).to((23.8, top - 0.3)))
+    sheet.wire((23.8, top - 0.3), (23.8, 0))
+    sheet.wire((23, plus), (25, plus), (25, top + 3.2))
+    sheet.part(elm.Fuse(), (25, top + 3.2), (25, top + 1.4))
+    sheet.wire((25, top + 1.4), (25, top))
+    sheet.text((25.4, top + 2.3), "Fuse, 1 A", "left")
+    for y in top, 0:
+        sheet.wire((18, y), (25.5, y), width=POWER)
+    sheet.dots((23.8, 0), (25, top))
+    battery(sheet, 25.5, top)
     return sheet
 
 
@@ -147,16 +194,21 @@ def gate_driver(sheet: Sheet, high: float, middle: float, low: float) -> None:
     """Its three outputs end at x = 20, at these heights."""
     boot, enable = middle + 1.5, 3.6
     left = {high: "VCC", 5.2: "IN", enable: "SD"}
-    right = {high: "HO", boot: "VB", middle: "VS", low: "LO"}
+    right = {high: "HO", boot: "VB", middle: "VS (bridge)", low: "LO"}
     sheet.box(
-        (12.8, 1.3), (15.6, high + 0.6), "Gate driver", left=left, right=right, bottom={14: "COM"}
+        (12.4, 1.3), (15.6, high + 0.6), "Gate driver", left=left, right=right, bottom={14: "COM"}
     )
-    for y, name in zip(left, ("12 V", "PWM", "ENABLE"), strict=True):
-        sheet.wire((11, y), (12.8, y))
-        sheet.net((11, y), name, "left")
-    sheet.part(elm.ResistorIEC(), (12, enable), (12, 0))
-    sheet.text((11.6, enable / 2), "4.7 kΩ", "right")
+    sheet.wire((8.6, high), (12.4, high))
+    sheet.net((8.6, high), "12 V", "left")
+    sheet.part(elm.Capacitor(), (9.1, high), (9.1, 0))
+    sheet.text((8.7, high / 2 + 0.6), "10 µF", "right")
+    for y, name in (5.2, "PWM"), (enable, "ENABLE"):
+        sheet.wire((11.3, y), (12.4, y))
+        sheet.net((11.3, y), name, "left")
+    sheet.part(elm.ResistorIEC(), (11.8, enable), (11.8, 0))
+    sheet.text((11.4, enable / 2), "4.7 kΩ", "right")
     sheet.wire((14, 1.3), (14, 0))
+    sheet.dots((9.1, high), (9.1, 0), (11.8, enable), (11.8, 0))
     for y in high, low:
         sheet.part(elm.ResistorIEC().label("10 Ω"), (15.6, y), (20, y))
     sheet.wire((15.6, boot), (16.4, boot))
@@ -165,7 +217,7 @@ def gate_driver(sheet: Sheet, high: float, middle: float, low: float) -> None:
     sheet.part(elm.Diode(), (18.6, boot), (16.4, boot))
     sheet.net((18.6, boot), "12 V", "right")
     sheet.wire((15.6, middle), (20, middle))
-    sheet.dots((12, enable), (12, 0), (14, 0), (16.4, boot), (16.4, middle))
+    sheet.dots((14, 0), (16.4, boot), (16.4, middle))
 
 
 def half_bridge(sheet: Sheet, top: float, high: float, middle: float, low: float) -> float:
@@ -180,7 +232,11 @@ def half_bridge(sheet: Sheet, top: float, high: float, middle: float, low: float
     sheet.wire((20, middle), (x, middle))
     sheet.text((x + 0.3, high), "Q1", "left")
     sheet.text((x + 0.3, low), "Q2", "left")
-    sheet.dots((x, middle), (x, 0))
+    sheet.dots((x, middle), (x, 0), (x, top))
+    sheet.wire((x, top), (x + 2, top))
+    sheet.part(elm.Capacitor(), (x + 2, top), (x + 2, top - 1.6))
+    sheet.ground((x + 2, top - 1.6))
+    sheet.text((x + 2.5, top - 0.8), "10 µF ceramic, from Q1's drain to Q2's source", "left")
     return x
 
 
@@ -213,34 +269,36 @@ def converter(board: Board) -> Sheet:
     heights = 6.9, 4.2, 2.0  # of the upper gate, the switching node and the lower gate
     panel_and_shunt(sheet, board, top, 20)
     signals = {
-        15.5: ("PWM", stage["pwm_pin"]),
-        13.9: ("ENABLE", stage["enable_pin"]),
-        12.3: ("SENSE", board["output_sensor"]["volts_pin"]),
+        16.4: ("PWM", stage["pwm_pin"]),
+        15.2: ("ENABLE", stage["enable_pin"]),
+        14.0: ("SENSE", board["output_sensor"]["volts_pin"]),
     }
     monitor_and_pico(sheet, board, top, {y: gpio(pin) for y, (_, pin) in signals.items()})
     for y, (name, _) in signals.items():
         sheet.wire((16, y), (17, y))
         sheet.net((17, y), name, "right")
-    sheet.part(elm.Capacitor(polar=True), (8.3, top), (8.3, 0))
-    sheet.text((7.8, top / 2 - 1), f"1000 µF ({1e6 * stage['input_farads']:g} at most)", "right")
-    sheet.dots((8.3, top), (8.3, 0))
+    sheet.part(elm.Capacitor(polar=True), (6.6, top), (6.6, 0))
+    sheet.text((6.2, 2.4), "1000 µF in all,", "right")
+    sheet.text((6.2, 1.7), "for 8 A rms", "right")
+    sheet.dots((6.6, top), (6.6, 0))
     gate_driver(sheet, *heights)
     output(sheet, board, half_bridge(sheet, top, *heights), heights[1])
     notes = (
-        "Ends of the same name are joined.",
+        "Open circles with the same label are joined, and so are all grounds.",
         "Thick wires carry the power.",
-        "The Pico's header pins are in brackets.",
+        "The Pico's header pins are in brackets. The LED is optional.",
         f"PWM is {stage['pwm_hz'] / 1000:g} kHz; high turns Q1 on.",
         "ENABLE low turns off both FETs, which are N-channel.",
     )
     for line, note in enumerate(notes):
-        sheet.text((24, 15.5 - 0.8 * line), note, "left")
+        sheet.text((22, 16.4 - 0.8 * line), note, "left")
     return sheet
 
 
 def diagrams() -> dict[Path, bytes]:
     sheets = {
         "listen-only": listen_only(boards.load("listen-only")),
+        "listen-only-standalone": standalone(boards.load("listen-only")),
         "pico-converter": converter(boards.load("pico-ina228")),
     }
     return {FOLDER / f"{name}.svg": sheet.get_imagedata("svg") for name, sheet in sheets.items()}
