@@ -1,9 +1,9 @@
 """The whole firmware on converters with a coil, capacitors and flawed sensors.
 
-    python -m benchmarks.converter [surge | faults | scans] [--only TEXT]
+    python -m benchmarks.converter [surge | faults | scans | droop] [--only TEXT]
 
 Each case runs `Controller` and `Companion` with a shipped board file. Prints a line for each, and
-exits with 1 if one goes wrong.
+exits with 1 if one goes wrong. `droop` only measures an error that no firmware can see.
 """
 
 import argparse
@@ -296,16 +296,31 @@ def scan_cases() -> Cases:
         yield f"cells that differ by 2 %, panel {seed}", uneven
 
 
+def print_droop() -> None:
+    """Every voltage reads high while the stage switches, as when that loads the reference."""
+    for share in 0.0, 0.002, 0.005:
+        bench = Bench(period_s=4)
+        publish = bench.sensor._publish
+
+        def drooping(volts: float, amps: float) -> None:
+            publish(volts * (1 + share * bench.stage.enabled), amps)  # noqa: B023
+
+        vars(bench.sensor)["_publish"] = drooping
+        print(f"loaded voltages {share:.1%} high: {bench.run(30).scans()[1]}", flush=True)
+
+
 TABLES = {"surge": surge_cases, "faults": fault_cases, "scans": scan_cases}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("table", nargs="?", choices=TABLES)
+    parser.add_argument("table", nargs="?", choices=[*TABLES, "droop"])
     parser.add_argument("--only", default="", help="cases whose name holds this")
     options = parser.parse_args()
     missed = False
-    for table in [options.table] if options.table else TABLES:
+    if options.table in (None, "droop") and not options.only:
+        print_droop()
+    for table in (table for table in TABLES if options.table in (None, table)):
         for name, case in TABLES[table]():
             if options.only in name:
                 right, text = case()

@@ -1,4 +1,9 @@
-"""The companion inside your own MPPT loop. Everything but the marked lines is yours already."""
+"""The companion inside your own MPPT loop. Everything but the marked lines is yours already.
+
+Drive the gate driver's enable pin low in the first lines of your boot.py: a restart can leave it
+high, and a PWM that then starts at zero duty shorts the battery. To run this in a thread, call
+`_thread.stack_size(8192)` first. docs/explanation/safety.md has the reasons.
+"""
 
 from time import sleep
 
