@@ -298,15 +298,16 @@ def scan_cases() -> Cases:
 
 def print_droop() -> None:
     """Every voltage reads high while the stage switches, as when that loads the reference."""
-    for share in 0.0, 0.002, 0.005:
-        bench = Bench(period_s=4)
+    for sensor, light, share in product(("ina228", "12-bit"), (600, 1000), (0.0, 0.002, 0.005)):
+        bench = Bench(light, panel=CellPanel(), sensor=sensor, limits={"max_out_amps": 25.0})
         publish = bench.sensor._publish
 
         def drooping(volts: float, amps: float) -> None:
             publish(volts * (1 + share * bench.stage.enabled), amps)  # noqa: B023
 
         vars(bench.sensor)["_publish"] = drooping
-        print(f"loaded voltages {share:.1%} high: {bench.run(30).scans()[1]}", flush=True)
+        found = bench.run(30).scans()[1]
+        print(f"{sensor}, {light} W/m2, loaded voltages {share:.1%} high: {found}", flush=True)
 
 
 TABLES = {"surge": surge_cases, "faults": fault_cases, "scans": scan_cases}
