@@ -125,22 +125,25 @@ def _unicode_encoding(data: bytes) -> str | None:
     try:
         data.isascii() or data.decode("utf-8")
     except UnicodeDecodeError:
-        return None
+        # A stray byte in UTF-8 should spoil only itself. Code pages seldom pass for it.
+        text = data.decode("utf-8", "replace")
+        strays = text.count("\ufffd")
+        if len(text) - len(text.encode("ascii", "ignore")) < 5 * strays:
+            return None
     return "utf-8"
 
 
 def _code_page(data: bytes) -> str:
     sample = b"\n".join(line for line in data[:_HEAD_BYTES].splitlines() if not line.isascii())
     hits = {page: len(_EXPECTED.findall(sample.decode(page, "replace"))) for page in _CODE_PAGES}
-    if any(hits.values()):
-        return max(hits, key=hits.__getitem__)
-    if re.search(rb"[\x80-\xff]{4}", sample):  # whole words, so not a Latin script
+    pages = [page for page in _CODE_PAGES if hits[page] == max(hits.values())]
+    if len(pages) > 1 and re.search(rb"[\x80-\xff]{4}", sample):  # words of another script
         import charset_normalizer  # slow to import, and seldom needed
 
-        guess = charset_normalizer.from_bytes(sample, cp_isolation=list(_CODE_PAGES)).best()
-        if guess:
+        others = [page for page in pages if page != "cp1252"]
+        if guess := charset_normalizer.from_bytes(sample, cp_isolation=others).best():
             return guess.encoding
-    return "cp1252"
+    return pages[0]
 
 
 def _check_is_text(head: str) -> None:

@@ -85,7 +85,15 @@ def _by_column(table: Table, index: int, heading: str, groups: Groups, volts: Fl
     if finer and role in (WITHIN, OWN):  # then even one sweep among idle inputs keeps its name
         return finer if _mostly_sweeps(finer, volts) else {}
     scattered = bool(role or _LIKE_CURVE.search(fold(heading)))
-    return finer if _are_sweeps(finer, volts, scattered, _WHOLE) else {}
+    if not _are_sweeps(finer, volts, scattered, _WHOLE):
+        return {}
+    # One odd cell, or a reading that changes in mid-sweep, only breaks a piece off.
+    return finer if _count_sweeps(finer, volts) > _count_sweeps(groups, volts) else {}
+
+
+def _count_sweeps(groups: Groups, volts: Floats) -> int:
+    rows, starts = flattened(groups)
+    return int(_extent(volts[rows], starts, _WHOLE)[0].sum())
 
 
 def _told_apart(headings: list[str], used: list[int]) -> list[str]:

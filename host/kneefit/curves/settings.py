@@ -33,6 +33,7 @@ _MISTYPED = re.compile(r"(?<![a-z])[muμn]a(?![abd-rt-z])")  # folded: "ma*cm2"
 _NEXT_KEY = re.compile(r"(?<=[^\s:=]) {2,}(?=[^\W\d][\w ]{0,30}[:=])")
 _CAPITAL_T = re.compile(r"(?<![\w/-])T(?= ?[:=]|\t[-\d])")  # a small one is the time
 _EQUIPMENT = re.compile(r"sensor|channel|probe|type|mode|control|comp|source|level|lamp|\bid\b")
+_MEASURED_ON = re.compile(r"\W*(measured|recorded|acquired|tested|gemessen)( (on|at|am))?\W*")
 _TIME_OF_DAY = re.compile(r"\W*((start|test|meas\w*|local|scan) ?)?(time|(uhr)?zeit|heure|hora)\b")
 
 
@@ -167,6 +168,7 @@ def _has_no_key(cell: str) -> bool:
 def _stamp_after(key: str, text: str) -> str:
     parts = dates.take_apart(text.removesuffix(" 00:00:00"))  # as a spreadsheet spells a date
     number = re.fullmatch(r"\D*(\d{5,19}(\.\d+)?)\W*", text)
+    key = "time and date" if _MEASURED_ON.fullmatch(key) else key
     if number and TIME_WORD.search(key) and (found := counted(np.array([float(number[1])]), key)):
         return found[0](np.zeros(1, np.intp))[0].removesuffix("T00:00:00")  # a time may follow
     if not parts.date and (packed := dates.in_name(text)):

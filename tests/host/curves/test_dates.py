@@ -143,3 +143,7 @@ def test_a_date_under_an_unknown_key_is_the_last_resort(folder):
 def test_a_key_without_a_date_does_not_take_that_of_the_next_line(read):
     (curve,) = read(f"Test: roof\nChecked: 2021-03-15\nDate: 2024-01-09\n{PLAIN}")
     assert curve.time == datetime(2024, 1, 9)
+
+
+def test_a_spreadsheets_day_number_is_a_date_after_measured(read):
+    assert read("Measured,45300.5\n" + PLAIN)[0].time == datetime(2024, 1, 9, 12)

@@ -151,3 +151,18 @@ def test_several_curves_keyed_by_voltage(read, names):
     curves = read(json.dumps({"irradiance": 800, **dict.fromkeys(names, keyed)}))
     assert [(curve.name, curve.irradiance) for curve in curves] == [(name, 800) for name in names]
     assert_same(curves[1])
+
+
+@pytest.mark.parametrize("odd", ["", "NaN", "n/a", "7"])
+@pytest.mark.parametrize("row", [0, 20])
+def test_one_odd_irradiance_breaks_no_piece_off_a_curve(read, odd, row):
+    lines = "".join(rows(f"2024-05-1{k} 11:05,90{k},{{v}},{{i}}") for k in range(9)).splitlines()
+    lines[row] = lines[row].replace(",900,", f",{odd},")
+    curves = read("\n".join(["time,G,V,I", *lines]))
+    assert [len(curve.volts) for curve in curves] == [len(VOLTS)] * 9
+
+
+def test_a_name_survives_a_stray_byte_and_a_code_page(read):
+    text = "Module,T (°C),V,I\n" + rows("Южная крыша,41,{v},{i}")
+    assert read(b"\xe9\n" + text.encode())[0].panel == "Южная крыша"
+    assert read(text.encode("cp1251"))[0].panel == "Южная крыша"
