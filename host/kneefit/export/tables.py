@@ -60,6 +60,7 @@ def scan_records(board: BoardHistory, folder: str) -> Iterator[dict[str, Any]]:
             **present.fields(estimate),
             "fill_factor": None,  # a scan does not reach short circuit
             "irradiance": None,
+            "panel": None,
             "rmse_implicit": None,
             "evaluations": None,
             "points": len(estimate.volts) - len(estimate.dropped) if ok else None,
