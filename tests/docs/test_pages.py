@@ -66,7 +66,7 @@ def test_commands_and_their_options_exist(page, commands):
     for call in re.findall(r"(?:^ *(?:\$ )?|`)(kneefit [a-z]+[^`\n]*)", _code(text), re.MULTILINE):
         words = shlex.split(call, comments=True)
         known = {word.rstrip("=") for word in commands[" ".join(words[:2])]}
-        assert {word for word in words if word.startswith("--")} <= known, call
+        assert {word for word in words if word.startswith("--")} <= {*known, "--help"}, call
     for name in re.findall(r"python -m benchmarks\.(\w+)", text):
         assert (manual.ROOT / "benchmarks" / f"{name}.py").exists()
 

@@ -1,14 +1,19 @@
 """Each tutorial's commands and code run, and print what it shows."""
 
+import shutil
+
 import pytest
 
 from support import manual
 
+NEEDS_C = pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
+PAGES = [f"tutorials/{name}" for name in ("firmware", "owner", "curves")]
 
-@pytest.mark.parametrize("name", ["firmware", "owner", "curves"])
+
+@pytest.mark.parametrize("name", [*PAGES, pytest.param("how-to/use-from-c", marks=NEEDS_C)])
 def test_a_tutorial_prints_what_it_shows(name, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONUTF8", "1")
-    steps = list(manual.follow(manual.DOCS / "tutorials" / f"{name}.md", tmp_path))
+    steps = list(manual.follow(manual.DOCS / f"{name}.md", tmp_path))
     assert len(steps) >= 2
     for command, shown, output in steps:
         assert manual.shows(shown, output), f"$ {command}\n{output}\nThe page shows:\n{shown}"

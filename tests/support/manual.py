@@ -35,7 +35,7 @@ def follow(page, folder, programs=_PROGRAMS):
     `console` block is run. An `sh` block needs hardware.
     """
     text = read(page).replace(_PORT, _free_port())
-    for link in re.findall(r"\]\((\S+\.py)\)", text):
+    for link in re.findall(r"\]\((\S+\.(?:py|c))\)", text):
         shutil.copy(page.parent / link, folder)
     with contextlib.ExitStack() as servers:
         for block in FENCE.finditer(text):
@@ -68,11 +68,15 @@ def _is_near(shown, printed):
 def _run(command, folder, programs, servers):
     program, *words = shlex.split(command)
     words = [name for word in words for name in sorted(glob.glob(word, root_dir=folder)) or [word]]
-    call, options = [*programs[program], *words], {"cwd": folder, "encoding": "utf-8"}
+    saved = words[-2:-1] == [">"] and folder / words[-1]
+    call = [*programs.get(program, [program]), *(words[:-2] if saved else words)]
+    options = {"cwd": folder, "encoding": "utf-8"}
     if "--serve" not in words:
         done = subprocess.run(call, capture_output=True, timeout=300, **options)
         assert done.returncode == 0, f"{command}\n{done.stdout}{done.stderr}"
-        return done.stdout
+        if saved:
+            saved.write_text(done.stdout, encoding="utf-8")
+        return "" if saved else done.stdout
     server = servers.enter_context(subprocess.Popen(call, stdout=subprocess.PIPE, **options))
     servers.callback(server.terminate)
     output = ""
