@@ -22,7 +22,7 @@ SHOWN = ("resistance_series", "n", "p_mp")
 _RUNTIMES = {"micropython": "real MicroPython", "cpython": "CPython"}
 _MODEL_NOTE = (
     "The fit assumes equal cells of one diode each. This panel's cells differ and have two, which "
-    "shifts the fitted Rs and n a little."
+    "shifts the fitted Rs and n."
 )
 J_PER_WH = 3600
 
