@@ -1,27 +1,17 @@
-"""What each health flag is called for an owner, and what to check when it stands."""
+"""The table of health flags, by name."""
 
 from typing import NamedTuple
 
+from kneefit_core.flags import TABLE
+
 
 class Flag(NamedTuple):
+    """`urgent` says why the fault is a danger, and is empty if it only costs power."""
+
     title: str
     check: str
+    unit: str = ""
+    urgent: str = ""
 
 
-FLAGS = {
-    "voltage_lost": Flag(
-        "Voltage lost",
-        "Check the bypass diodes in the junction box: one that has shorted takes its share of the "
-        "cells out. If they are sound, look for a broken ribbon or a covered row of cells.",
-    ),
-    "rs_risen": Flag(
-        "Series resistance risen",
-        "Check the connectors and joints, from the junction box to the converter, fuses included. "
-        "A bad one is warm in full sun, and can start a fire. Do not unplug it under load.",
-    ),
-    "fill_lost": Flag(
-        "Fill factor lost",
-        "Clean the glass, to rule out dirt. Then look for cracked cells, snail trails, browning "
-        "and hot spots. No connector explains this loss.",
-    ),
-}
+FLAGS = {name: Flag(title, check, unit, urgent) for name, title, unit, urgent, check in TABLE}

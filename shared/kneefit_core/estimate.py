@@ -50,6 +50,7 @@ class Estimate:
 
     anchored = False  # a point lay at or near open circuit; without one Rs is only apparent
     drift = 0.0  # change of light in a second, as a fraction; fitted when times are given
+    i_far = NAN  # the measured current far left of the knee, if a whole curve was traced
     cells_in_series: int | None = None
     cell_temp_c: float | None = None
 

@@ -63,10 +63,10 @@ class Fault(Entry):
 
 @dataclass(frozen=True)
 class Change(Entry):
-    """A health flag that was raised or cleared: by the last few scans if `sudden`, else by a day.
+    """A health flag that was raised or cleared. `sudden` says how its fault had come.
 
-    `size` is in ohms for rs_risen, a share of the power for fill_lost, and a share of the voltage
-    for voltage_lost. `watts` is what that costs in the best light of late.
+    `size` is in the unit that the table of flags gives, and `watts` is what that costs on a bright
+    day, or NaN. The name "new_panel" marks the moment from which another panel was learned.
     """
 
     name: str

@@ -1,5 +1,6 @@
 """Read retrieved logs: `load(folder)` gives each board's scans, days, baseline and faults."""
 
+import copy
 import struct
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +13,8 @@ from kneefit.logs.entries import BaselineEntry, Change, Damage, Day, Fault, Gap,
 from kneefit.logs.scans import ROW, Scans, decodable
 from kneefit_core import payloads, records
 from kneefit_core.health.baseline import Baseline
+from kneefit_core.health.keeper import NEW_PANEL
+from kneefit_core.opinion import Opinion
 from kneefit_core.summary import FLAGS, DaySummary
 from kneefit_fw.logbook.segments import file_name, parse_name
 
@@ -54,11 +57,34 @@ class BoardHistory:
     @property
     def flags(self) -> list[str]:
         """The health flags that stand: the last day's, and what has changed since."""
-        last = self.days[-1] if self.days else None
-        standing = dict.fromkeys(last.summary.flags if last else (), True)
-        later = (each for each in self.changes if not last or each.elapsed_s >= last.elapsed_s)
-        standing.update((change.name, change.raised) for change in later)
+        standing = dict.fromkeys(self.days[-1].summary.flags if self.days else (), True)
+        standing.update((change.name, change.raised) for change in self._changes_today())
         return [flag for flag in FLAGS if standing.get(flag)]
+
+    @property
+    def opinion(self) -> Opinion | None:
+        """What the board says at the end of its log. None if its last day is of format 1 or 2:
+        `replay.judged` then gives a history that has one.
+        """
+        last = self.days[-1].summary.opinion if self.days else Opinion()
+        if last is None:
+            return None
+        opinion, ended_s = copy.deepcopy(last), self.days[-1].elapsed_s if self.days else -1
+        for change in self._changes_today():
+            if change.name == NEW_PANEL and not (last.fresh and change.elapsed_s == ended_s):
+                opinion = Opinion()
+                opinion.fresh = True
+            elif change.name in FLAGS and change.raised:
+                found = change.size, change.watts, change.sudden
+                opinion.findings.setdefault(change.name, found)
+                opinion.unseen.pop(change.name, None)
+            else:
+                opinion.findings.pop(change.name, None)
+        return opinion
+
+    def _changes_today(self) -> list[Change]:
+        ended_s = self.days[-1].elapsed_s if self.days else 0
+        return [change for change in self.changes if change.elapsed_s >= ended_s]
 
     @property
     def lost(self) -> list[Gap]:

@@ -7,12 +7,12 @@ import numpy as np
 from kneefit.report import wording
 from kneefit.report.chart import Chart, round_ticks
 from kneefit.report.figures import Figures, count_outcomes
+from kneefit.report.former.baseline import RISE
+from kneefit.report.former.diagnosis import FILL_LOSS
 from kneefit.report.steps import STEP_OF_FILL, STEP_OF_RS
 from kneefit.report.timeline import Timeline
 from kneefit.report.trend import Stretch, Trend
 from kneefit_core import Estimate
-from kneefit_core.health.baseline import RISE
-from kneefit_core.health.diagnosis import FILL_LOSS
 from kneefit_core.model import current
 from kneefit_core.summary import FILL_LOST, RS_RISEN, VOLTAGE_LOST
 

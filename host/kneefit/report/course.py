@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from kneefit.logs.history import BoardHistory, Scan
-from kneefit.logs.replay import Comparison
 from kneefit.report import steps
 from kneefit.report.events import Event, logged_events
 from kneefit.report.evidence import Evidence, with_own_readings, with_readings
+from kneefit.report.former import diagnosis
+from kneefit.report.former.baseline import LEARNING_DAYS, RISE, Baseline
+from kneefit.report.former.comparison import Comparison
 from kneefit.report.timeline import Floats, Timeline
 from kneefit.report.trend import LEAST_RECENT_DAYS, Measure, Trend, follow
-from kneefit_core.health import diagnosis
-from kneefit_core.health.baseline import LEARNING_DAYS, RISE, Baseline
 from kneefit_core.summary import FILL_LOST, RS_RISEN, VOLTAGE_LOST, DaySummary
 
 SETTLED_DAYS = LEARNING_DAYS + LEAST_RECENT_DAYS  # from which slow changes show at their best

@@ -12,10 +12,10 @@ from dataclasses import replace
 import numpy as np
 
 from kneefit.logs.history import BoardHistory, Day
-from kneefit.logs.replay import Comparison, compare
+from kneefit.report.former.comparison import Comparison, compare
+from kneefit.report.former.reference import Reference
 from kneefit_core import Estimate
 from kneefit_core.health.day import OpenDay
-from kneefit_core.health.reference import Reference
 from kneefit_core.summary import VOLTAGE_LOST, DaySummary
 
 _DAY_S = 86400

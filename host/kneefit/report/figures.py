@@ -10,12 +10,12 @@ import numpy as np
 from kneefit.logs.history import BoardHistory, Day, Fault, Scan
 from kneefit.logs.text import printable
 from kneefit.report.course import Course, Event, trace
+from kneefit.report.former.baseline import LEARNING_DAYS
 from kneefit.report.soundness import Soundness, examine
 from kneefit.report.source import Traced
 from kneefit.report.timeline import Timeline, place
 from kneefit.report.trend import Measure, Trend
 from kneefit_core import Pool
-from kneefit_core.health.baseline import LEARNING_DAYS
 from kneefit_core.summary import RS_RISEN, DaySummary
 
 RECENT_DAYS = 30

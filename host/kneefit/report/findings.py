@@ -9,9 +9,9 @@ from kneefit.flags import FLAGS
 from kneefit.report import steps, wording
 from kneefit.report.events import Event, moment
 from kneefit.report.figures import Figures
+from kneefit.report.former import diagnosis
+from kneefit.report.former.baseline import RISE
 from kneefit.report.trend import Measure, Trend
-from kneefit_core.health import diagnosis
-from kneefit_core.health.baseline import RISE
 from kneefit_core.summary import FILL_LOST, RS_RISEN, VOLTAGE_LOST
 
 _FAST_RATE = 0.03  # a year: a panel that will be flagged within two

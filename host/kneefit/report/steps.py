@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kneefit.logs.replay import Comparison
 from kneefit.report.evidence import Evidence
+from kneefit.report.former.comparison import Comparison
+from kneefit.report.former.steps import SAG
 from kneefit.report.timeline import Floats
-from kneefit_core.health.steps import SAG
 from kneefit_core.summary import FILL_LOST, RS_RISEN, VOLTAGE_LOST
 
 # What a few days must show, where a month need show only half: of Rs, and of the power.

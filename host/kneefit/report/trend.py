@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from kneefit.report.former import baseline as board
 from kneefit.report.timeline import DAYS_A_YEAR, Floats
-from kneefit_core.health import baseline as board
 from kneefit_core.summary import DaySummary
 
 _OHMS = ("resistance_series", "resistance_held", "resistance_effective")

@@ -11,11 +11,11 @@ from kneefit.report import steps, wording
 from kneefit.report.course import SETTLED_DAYS
 from kneefit.report.figures import RECENT_DAYS, Figures, count_outcomes
 from kneefit.report.findings import Finding, fast_rate, findings, subject
+from kneefit.report.former.baseline import RISE
+from kneefit.report.former.diagnosis import FILL_LOSS
 from kneefit.report.soundness import STALE_DAYS
 from kneefit.report.trend import Measure
 from kneefit_core import summary
-from kneefit_core.health.baseline import RISE
-from kneefit_core.health.diagnosis import FILL_LOSS
 
 # "Healthy" takes so many days with a result, from the first to the last day of a week at least.
 LEAST_DAYS = 4

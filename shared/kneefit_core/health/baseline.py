@@ -1,81 +1,37 @@
-"""A panel's own Rs when new, and whether it has risen since, whatever the season.
+"""The baseline record: a panel's fitted Rs in its first 30 days, and the rise since.
 
-A real panel's fitted Rs is some 0.2 % higher for each kelvin and reads low in dim light, so summer
-can look like a year of corrosion. Both slopes are learned from the differences between one day and
-the next: the weather changes overnight, and the panel's age does not. The thermometer is the
-panel's own junction voltage, which needs no sensor and cannot come unstuck.
+It is a view of the judge, and decides nothing. Formats 1 and 2 stored their means in the weather
+of their own days, so reading one of those takes that weather out.
 """
 
 import struct
 from math import log, sqrt
 
+from ..estimate import INF, NAN, Estimate
+from ..flags import RS_RISEN
+from .judge import BASELINE_DAYS, BASELINE_LAYOUT, Judge
+from .panel import DIODE_VOLTS
+from .track import DAY
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..summary import DaySummary
 
-NAN = float("nan")
+    Point = tuple[float, float, float, float]  # ohms, kelvin, Vmp/Imp, and the variance of ohms
 
-LEARNING_DAYS = 30  # days with a result that make the baseline
-RISE = 0.05  # of the baseline: the least rise that is flagged, if it is three sigma too
-
-_MEMORY = 0.95  # "recent" days fade by this much with each new one
-_WILD = 4.0  # sigmas
-_STEP_ERROR = 0.05  # of a sudden step, as a few scans measure it
-_OTHER_PANEL = 1.4  # ratio of voltages
-
-# Typical of silicon. They only scale the thermometer, and the learned slopes take up any error.
-_VOLTS_PER_KELVIN = 0.0045  # as a share of the junction voltage at the peak
-_VOLTS_PER_LOG_LIGHT = 0.07
-
-# What is assumed before any day is seen: ohms of Rs for a kelvin and an ohm of Rs, and for an ohm
-# of Vmp/Imp, which rises as the light falls.
-WARMTH_SLOPE, WARMTH_SLOPE_SIGMA = 0.002, 0.002
-LOAD_SLOPE_SIGMA = 0.005
-
-# What two straight lines never explain, in the same units.
-FLOOR_OF_RS, FLOOR_OF_WARMTH, FLOOR_OF_LOAD = 0.007, 0.0003, 0.001
-DIM_DAY = 0.002  # of Vmp/Imp: how far a day's Rs may be off for its light alone
-# The slopes explain much of that, so days may prove steadier than they claim, down to this share.
-LEAST_SCATTER = 0.25
-
-_KNEE_SHARE = 0.15  # of the power: what a sound diode's knee takes
-_BEND = 0.15  # of a correction for the weather: a reading bends away from the straight lines
-_DIM_BEND = 0.12  # of the value: the least that counts as that correction, at half the light
-_SURE = 2.0  # sigmas
-
-_LAYOUT = "<BH20f"
-
-if TYPE_CHECKING:
-    Point = tuple[float, float, float, float]  # ohms, warmth in kelvin, Vmp/Imp, variance of ohms
+LEARNING_DAYS = BASELINE_DAYS
+BASELINE_BYTES = struct.calcsize(BASELINE_LAYOUT)
 
 
 class Baseline:
-    """Follows the days of one kind, anchored or apparent.
-
-    Once `established`, `resistance_series` is the baseline, `rise()` how far recent days stand
-    above it under the same conditions, and `risen` the flag.
-
-    Packed, little-endian: a u8 (bit 0 anchored, bit 1 risen), a u16 of days used, and 20 binary32:
-    four each (ohms, warmth, Vmp/Imp, variance) for the baseline, recent days and the last day;
-    five sums that give the slopes; the days' scatter; and the first day's volts and amps.
+    """Once `established`, `resistance_series` is the baseline, `rise()` how far the panel stands
+    above it, and `risen` the flag. The manual's page on the log gives the bytes.
     """
 
-    _load_sigma = LOAD_SLOPE_SIGMA
-    _bend = 0.0
-
     def __init__(self, anchored: bool) -> None:
-        self.anchored = anchored
-        self._forget()
-
-    def _forget(self) -> None:
-        self.days = 0
-        self.risen = False
-        self._then: Point = (NAN, NAN, NAN, NAN)
-        self._recent = self._last = self._then
-        # Over differences of days, weighted: warmth², warmth*load, load², warmth*ohms, load*ohms.
-        self._sums = [0.0] * 5
-        self._scatter = 1.0  # variance between days, over what their sigmas claim
-        self._volts = self._amps = NAN
+        self.anchored, self.risen, self.days = anchored, False, 0
+        self._numbers = (NAN,) * 12 + (0.0,) * 5 + (1.0, NAN, NAN)
+        self._judge: Judge | None = None
 
     @property
     def established(self) -> bool:
@@ -83,162 +39,88 @@ class Baseline:
 
     @property
     def resistance_series(self) -> float:
-        """The baseline in ohms, under the conditions of its own days; NaN until established."""
-        return self._then[0]
+        """The baseline in ohms; NaN until established."""
+        return self._numbers[0]
 
     @property
     def sigma(self) -> float:
-        return sqrt(self._then[3] * self._scatter + (FLOOR_OF_RS * self._then[0]) ** 2)
+        return sqrt(self._numbers[3] * self._numbers[17] + (0.007 * self._numbers[0]) ** 2)
 
     @property
     def amps(self) -> float:
         """About the peak current of recent days; 0 before there are any."""
-        return self._volts / self._recent[2] if self.days else 0.0
-
-    def add(self, day: "DaySummary", fault_ohms: float = 0.0) -> None:
-        """Take the next day. One of the other kind, or with no result, is passed over.
-
-        `fault_ohms` of its Rs are known to be a fault, and are kept out of the baseline.
-        """
-        if not self.takes(day):
-            return
-        volts = day.v_mp + day.i_mp * day.resistance_series
-        # No weather of one month does this: the board has been moved to its panel from a trial.
-        if not (self.established or 1.0 / _OTHER_PANEL < volts / self._volts < _OTHER_PANEL):
-            self._forget()
-            self._volts, self._amps = volts, day.i_mp
-            self._recent = self._last = self.point(day, day.resistance_series)
-            return
-        point = self.point(day, self._recent[0] if self.days else day.resistance_series)
-        self._follow(point, fault_ohms)
-        self._judge()
-
-    def shift(self, ohms: float) -> None:
-        """Take in a sudden step, which days alone would need weeks to believe."""
-        self._recent, self._last = [
-            (value + ohms, warmth, load, variance + (_STEP_ERROR * ohms) ** 2)
-            for value, warmth, load, variance in (self._recent, self._last)
-        ]
-        self.risen = False
-        self._judge()
-
-    def _follow(self, point: "Point", fault: float) -> None:
-        if not self._learn(point):
-            return
-        self._blend(point)
-        self.days = min(self.days + 1, 0xFFFF)
-        if self.days == LEARNING_DAYS:
-            self._then = (self._recent[0] - fault,) + self._recent[1:]
-
-    def _judge(self) -> None:
-        if self.established:
-            rise, sigma = self.rise()
-            self.risen = stands(self.risen, rise, RISE * self.resistance_series, sigma)
-
-    def takes(self, day: "DaySummary") -> bool:
-        """Whether the day has a result of this baseline's kind."""
-        return (
-            day.anchored == self.anchored
-            and day.resistance_series + day.sigma.get("resistance_series", NAN) >= 0.0
-            and day.v_mp > 0.0
-            and day.i_mp > 0.0
-        )
-
-    def point(self, day: "DaySummary", usual_ohms: float) -> "Point":
-        """A day's Rs, warmth, Vmp/Imp and variance.
-
-        The junction voltage takes the panel's usual Rs, or the day's error would be in both.
-        """
-        junction = (day.v_mp + day.i_mp * usual_ohms) / self._volts
-        junction -= _VOLTS_PER_LOG_LIGHT * log(day.i_mp / self._amps)
-        load = day.v_mp / day.i_mp
-        variance = day.sigma["resistance_series"] ** 2 + (DIM_DAY * load) ** 2
-        return day.resistance_series, (1.0 - junction) / _VOLTS_PER_KELVIN, load, variance
+        return self._numbers[18] / self._numbers[6] if self.days else 0.0
 
     def rise(self) -> tuple[float, float]:
         """Recent Rs less the baseline, in ohms, with its sigma; NaN until established."""
-        rise, variance = self._change(self._then, self._recent)
-        size, _, per_load = self._scales(self._then)
-        variance += (FLOOR_OF_RS * size) ** 2
-        variance += (FLOOR_OF_WARMTH * size * (self._recent[1] - self._then[1])) ** 2
-        variance += (FLOOR_OF_LOAD * per_load * (self._recent[2] - self._then[2])) ** 2
-        dimmer = max(0.0, self._recent[2] / self._then[2] - 1.0)
-        weather = abs(self._recent[0] - self._then[0] - rise) + _DIM_BEND * size * dimmer
-        variance += (self._bend * weather) ** 2
-        return rise, sqrt(variance)
+        then, recent = self._numbers[:4], self._numbers[4:8]
+        weather = self._weather(recent[1] - then[1], recent[2] - then[2])
+        return recent[0] - then[0] - weather, sqrt(self.sigma**2 + recent[3] * self._numbers[17])
 
     def dim_rise(self) -> float:
-        """How much higher the value reads in half of the baseline's light."""
-        value, warmth, load, _ = self._then
-        return -self._change(self._then, (value, warmth, 2.0 * load, 0.0))[0]
+        """How much higher Rs reads in half of the baseline's light, if the record says."""
+        return self._weather(0.0, self._numbers[2])
 
-    def _scales(self, point: "Point") -> tuple[float, float, float]:
-        """The value's size, its likely slope for a kelvin as a share of that, and its unit for
-        an ohm of Vmp/Imp.
+    def _weather(self, kelvin: float, load: float) -> float:
+        """The ohms that so much more heat and Vmp/Imp add, by the sums and priors of format 1."""
+        numbers = self._numbers
+        heat, mixed, light, heat_ohms, light_ohms = [0.7 * x / numbers[17] for x in numbers[12:17]]
+        typical = 0.002 * (abs(numbers[4]) + 0.002 * numbers[6])  # a kelvin's ohms, and its sigma
+        heat, heat_ohms = heat + typical**-2, heat_ohms + 1.0 / typical
+        lean = mixed / heat
+        light = max(0.0, light - lean * mixed) + 0.005**-2
+        per_load = (light_ohms - lean * heat_ohms) / light
+        return kelvin * heat_ohms / heat + (load - lean * kelvin) * per_load
+
+    def takes(self, day: "DaySummary") -> bool:
+        """Whether the day has a result of this baseline's kind."""
+        known = day.resistance_series + day.sigma.get("resistance_series", NAN) >= 0.0
+        return known and day.anchored == self.anchored and day.v_mp > 0.0 and day.i_mp > 0.0
+
+    def point(self, day: "DaySummary", usual_ohms: float) -> "Point":
+        """A day's Rs, its kelvins above the first day's, its Vmp/Imp, and the variance of Rs."""
+        volts, amps = self._numbers[18:]
+        junction = (day.v_mp + day.i_mp * usual_ohms) / volts - 0.07 * log(day.i_mp / amps)
+        variance = day.sigma["resistance_series"] ** 2
+        return day.resistance_series, (1.0 - junction) / 0.0045, day.v_mp / day.i_mp, variance
+
+    def add(self, day: "DaySummary", fault_ohms: float = 0.0) -> None:
+        """Give the next day to a judge of this baseline's own. `fault_ohms` of its Rs are known to
+        be a fault, and are kept out of the baseline.
         """
-        return abs(point[0]) + DIM_DAY * point[2], WARMTH_SLOPE, 1.0  # never zero
-
-    def _change(self, old: "Point", new: "Point") -> tuple[float, float]:
-        """The change in Rs that the weather does not explain, and its variance."""
-        size, per_kelvin, per_load = self._scales(self._recent)
-        # Each day is in two differences, so the sums hold less than they seem to.
-        warm_warm, warm_load, load_load, warm_ohms, load_ohms = [
-            0.7 * total / self._scatter for total in self._sums
-        ]
-        prior = 1.0 / (WARMTH_SLOPE_SIGMA * size) ** 2
-        warm_warm += prior
-        warm_ohms += prior * per_kelvin * size
-        # Take warmth out of load, which leaves two independent slopes.
-        lean = warm_load / warm_warm
-        load_load = max(0.0, load_load - lean * warm_load)
-        load_load += 1.0 / (self._load_sigma * per_load) ** 2
-        warmth = new[1] - old[1]
-        load = new[2] - old[2] - lean * warmth
-        weather = (
-            warmth * warm_ohms / warm_warm + load * (load_ohms - lean * warm_ohms) / load_load
-        )
-        variance = warmth * warmth / warm_warm + load * load / load_load
-        return new[0] - old[0] - weather, variance + (old[3] + new[3]) * self._scatter
-
-    def _learn(self, point: "Point") -> bool:
-        """Learn from the step since the last day; False if it is too large to be weather."""
-        last, self._last = self._last, point
-        step, variance = self._change(last, point)
-        misfit = step * step / variance
-        self._scatter = max(LEAST_SCATTER, self._scatter * (0.95 + 0.05 * min(misfit, _WILD**2)))
-        if misfit > _WILD**2:
-            return False
-        weight = 1.0 / (point[3] + last[3])
-        ohms, warmth, load = point[0] - last[0], point[1] - last[1], point[2] - last[2]
-        terms = (warmth * warmth, warmth * load, load * load, warmth * ohms, load * ohms)
-        self._sums = [total + weight * term for total, term in zip(self._sums, terms)]
-        return True
-
-    def _blend(self, point: "Point") -> None:
-        """Move the mean of recent days towards this one."""
-        if not self.days:
-            self._recent = point
+        if not self.takes(day):
             return
-        ohms, warmth, load, variance = self._recent
-        excess = 0.0
-        if self.established:
-            # A freak week cannot raise the flag; a lasting jump widens the limit day by day.
-            step, step_variance = self._change(self._recent, point)
-            limit = 3.0 * sqrt(step_variance) + abs(self.rise()[0])
-            excess = step - max(-limit, min(limit, step))
-        variance = 1.0 / (_MEMORY / variance + 1.0 / point[3])
-        share = variance / point[3]
-        self._recent = (
-            ohms + share * (point[0] - excess - ohms),
-            warmth + share * (point[1] - warmth),
-            load + share * (point[2] - load),
-            variance,
-        )
+        judge = self._judge or self.resume(Judge())
+        judge.minute += DAY
+        for _ in judge.add(typical_scan(day), NAN):
+            pass
+        judge.end_day(day)
+        if judge.days == LEARNING_DAYS and fault_ohms:
+            judge.ohms -= fault_ohms
+            judge.drift.take_as_risen(fault_ohms)
+        self.load(judge.pack_baseline())
+        self._judge = judge
+
+    def shift(self, ohms: float) -> None:
+        """Take in a sudden step."""
+        numbers = self._numbers
+        self._numbers = numbers[:4] + (numbers[4] + ohms,) + numbers[5:]
+        self._judge = None
+
+    def resume(self, judge: Judge) -> Judge:
+        """Make a new judge go on from here: it learns the weather again, and keeps the rise."""
+        if self.days:
+            ohms, sigma = self.rise() if self.established else (0.0, 0.0)
+            judge.days = self.days
+            judge.ohms = self.resistance_series if self.established else self._numbers[4]
+            judge.inherit(self.anchored, self._numbers[18], self.amps, ohms, sigma)
+            if self.risen:
+                judge.inherit_flag(RS_RISEN, ohms, False)
+        return judge
 
     def pack(self) -> bytes:
-        numbers = self._then + self._recent + self._last + tuple(self._sums)
-        numbers += (self._scatter, self._volts, self._amps)
-        return struct.pack(_LAYOUT, int(self.anchored) | int(self.risen) << 1, self.days, *numbers)
+        marks = int(self.anchored) | int(self.risen) << 1
+        return struct.pack(BASELINE_LAYOUT, marks, self.days, *self._numbers)
 
     @staticmethod
     def unpack(data: bytes) -> "Baseline":
@@ -250,42 +132,23 @@ class Baseline:
     def load(self, data: bytes) -> None:
         if len(data) < BASELINE_BYTES:
             raise ValueError("a baseline is cut short")
-        fields = struct.unpack_from(_LAYOUT, data)
+        fields = struct.unpack_from(BASELINE_LAYOUT, data)
         self.anchored, self.risen, self.days = bool(fields[0] & 1), bool(fields[0] & 2), fields[1]
-        self._then, self._recent, self._last = fields[2:6], fields[6:10], fields[10:14]
-        self._sums = list(fields[14:19])
-        self._scatter, self._volts, self._amps = fields[19:]
+        self._numbers, self._judge = fields[2:], None
 
 
-class ReadingBaseline(Baseline):
-    """The same for a reading with the diode held: in ohms, or as a `share` of the power."""
-
-    _load_sigma = 2 * LOAD_SLOPE_SIGMA  # the held diode is only near the panel's own
-    _bend = _BEND
-
-    def __init__(self, share: bool) -> None:
-        Baseline.__init__(self, True)
-        self._share = share
-
-    def _scales(self, point: "Point") -> tuple[float, float, float]:
-        return (_KNEE_SHARE, 0.0, 1.0 / point[2]) if self._share else Baseline._scales(self, point)
-
-    def take(self, point: "Point", fault: float = 0.0) -> None:
-        if self._last[0] == self._last[0]:
-            self._follow(point, fault)
-        else:
-            self._recent = self._last = point
-
-    def above(self, point: "Point", lately: bool, sigmas: float = _SURE) -> float:
-        """How far a day is above recent ones or the baseline's, less so many sigma; else 0."""
-        old = self._recent if lately or not self.established else self._then
-        step, variance = self._change(old, point)
-        return max(0.0, step - sigmas * sqrt(variance)) if step == step else 0.0
-
-
-def stands(stood: bool, size: float, least: float, sigma: float) -> bool:
-    """A flag goes up at its least size, if that is three sigma too, and comes down at half."""
-    return size > (0.5 * least if stood else max(least, 3.0 * sigma))
-
-
-BASELINE_BYTES = struct.calcsize(_LAYOUT)
+def typical_scan(day: "DaySummary") -> Estimate:
+    """One scan that stands for a day with a result, for logs that have kept only the days."""
+    scan = Estimate()
+    volts, amps, ohms = day.v_mp, day.i_mp, day.resistance_series
+    scan.anchored, scan.v_mp, scan.i_mp, scan.p_mp = day.anchored, volts, amps, volts * amps
+    scan.resistance_series, scan.rmse, scan.sigma = ohms, 0.0, dict(day.sigma)
+    scan.resistance_effective = day.resistance_effective
+    scan.cell_temp_c = day.cell_temp_c if day.cell_temp_c == day.cell_temp_c else None
+    scan.resistance_shunt = INF
+    junction = volts + amps * ohms
+    scan.nNsVth = day.nNsVth if day.nNsVth > 0.0 else junction / (DIODE_VOLTS - 3.0)
+    # Format 1 has no Voc, but at the peak the diode has the load's conductance.
+    above = scan.nNsVth * log(1.0 + max(0.0, volts - amps * ohms) / scan.nNsVth)
+    scan.v_oc = day.v_oc if day.v_oc > 0.0 else junction + above
+    return scan

@@ -8,13 +8,11 @@ from .pool import Pool, scan_weight
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..estimate import Estimate
-    from .reference import Departure
 
 _CONDITIONS = ("v_mp", "i_mp", "cell_temp_c", "v_oc")
-_READINGS = ("resistance_effective", "resistance_held", "fill_loss")
+_EFFECTIVE = "resistance_effective"
 _FITTED = ("nNsVth", "n", "resistance_shunt")
 _FLOOR = 0.01  # of a fitted quantity: the model's own error, which scans do not average away
-_FILL_NOISE = 3.0  # times that of the held resistance, as shares of the power
 _ENOUGH_ANCHORED = 10  # so many anchored scans say more than any number of apparent ones
 
 
@@ -45,8 +43,7 @@ class OpenDay:
         self._pool = Pool()
         self._means: tuple[dict[str, _Mean], ...] = ({}, {})  # apparent, anchored
 
-    def add(self, estimate: "Estimate", scan: "Departure | None" = None) -> None:
-        """Take an outcome, and its readings if a reference has made any."""
+    def add(self, estimate: "Estimate") -> None:
         if estimate.status != "ok":
             self._refused[estimate.status] = self._refused.get(estimate.status, 0) + 1
             return
@@ -55,14 +52,8 @@ class OpenDay:
             return
         weight = scan_weight(estimate)
         means = self._means[int(estimate.anchored)]
-        terms = [
-            (name, getattr(estimate, name), estimate.sigma.get(name, 0.0))
-            for name in _CONDITIONS + _FITTED + _READINGS[:1]
-        ]
-        if scan:
-            terms.append((_READINGS[1], scan.readings[0], scan.sigma))
-            terms.append((_READINGS[2], scan.readings[2], _FILL_NOISE * scan.sigma / scan.load))
-        for name, value, sigma in terms:
+        for name in _CONDITIONS + _FITTED + (_EFFECTIVE,):
+            value, sigma = getattr(estimate, name), estimate.sigma.get(name, 0.0)
             if value is None:
                 continue
             mean = means[name] = means.get(name) or _Mean()
@@ -96,10 +87,9 @@ class OpenDay:
         for name, mean in self._means[int(day.anchored)].items():
             if name not in _FITTED and mean.weight:
                 setattr(day, name, mean.value)
-                if name in _READINGS:
+                if name == _EFFECTIVE:
                     # The doubt about an ideal diode is common to all scans, and does not shrink.
-                    common = name == _READINGS[0]
-                    day.sigma[name] = (mean.error if common else sqrt(mean.square)) / mean.weight
+                    day.sigma[name] = mean.error / mean.weight
             elif mean.votes > 0 and mean.value > 0.0:
                 value = 1.0 / mean.value if name == "resistance_shunt" else mean.value
                 share = sqrt(mean.square) / (mean.weight * mean.value)
@@ -120,7 +110,7 @@ def _joined(first: DaySummary, second: DaySummary, second_scans: int) -> DaySumm
         minor = major
     day = DaySummary()
     day.anchored = major.anchored
-    for name in ("resistance_series",) + _CONDITIONS + _FITTED + _READINGS:
+    for name in ("resistance_series", _EFFECTIVE) + _CONDITIONS + _FITTED:
         value, other = getattr(major, name), getattr(minor, name)
         setattr(day, name, value + share * (other - value) if other == other else value)
     for name, sigma in major.sigma.items():

@@ -7,7 +7,8 @@ from .reference import REFERENCE_NUMBERS, WORN_SHARE, Reference, is_readable
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ..estimate import Estimate
+    from kneefit_core.estimate import Estimate
+
     from .reference import Departure
 
 GOOD_LIGHT = 0.25  # of the highest peak current of late: dimmer scans are not judged

@@ -3,15 +3,17 @@
 import struct
 from math import exp
 
-from ..summary import FILL_LOST, RS_RISEN, VOLTAGE_LOST
+from kneefit_core.summary import FILL_LOST, RS_RISEN, VOLTAGE_LOST
+
 from .baseline import BASELINE_BYTES, DIM_DAY, LEARNING_DAYS, Baseline, ReadingBaseline, stands
 from .reference import LOSS_OF_SHAPE, WORN_SHARE
 from .steps import LEAST_RS, STEPS_BYTES, Steps
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ..estimate import Estimate
-    from ..summary import DaySummary
+    from kneefit_core.estimate import Estimate
+    from kneefit_core.summary import DaySummary
+
     from .reference import Departure
 
 SLOW_RISE = 0.045  # of Rs

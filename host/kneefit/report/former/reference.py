@@ -17,7 +17,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from ..estimate import Estimate
+    from kneefit_core.estimate import Estimate
 
 # Silicon's open-circuit voltage is 22 nNsVth, and would be twice as high at absolute zero.
 _DIODE_VOLTS = 22.0

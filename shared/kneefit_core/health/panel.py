@@ -1,0 +1,112 @@
+"""The model panel that scans are read against and costs are taken from: a diode and a resistor.
+
+A fit trades Rs against the diode's nNsVth: uneven light sharpens the knee and raises the fitted
+Rs, and worn cells soften it and lower Rs. So a scan is read with the diode held at the first
+scan's, corrected for the temperature that the open-circuit voltage shows. That needs no cell count
+and no thermometer. Only changes in the readings mean anything, so the held diode need not be right.
+"""
+
+from math import exp, log
+
+from ..estimate import NAN
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..estimate import Estimate
+
+# Silicon's open-circuit voltage is 22 nNsVth, and would be twice as high at absolute zero.
+DIODE_VOLTS = 22.0
+KELVIN = 300.0
+_DIODE_RANGE = 0.35  # how far a sound panel's nNsVth may be from that
+_FLAT = 0.8  # of the junction's voltage at the peak: about the lowest point of a scan
+
+# Holding the diode moves Rs by this many times the change in nNsVth / current. With a sample at
+# open circuit it is the diode's voltage drop at half of the current; without, its slope at the
+# scan's last point, where 73 % of the peak's current is left.
+_TRADE = 1.42
+_APPARENT_TRADE = 3.6
+
+_FLAT_BY = 0.7  # of Voc: down here a sound panel's current no longer grows
+_STRAIGHT = 1.4  # the greatest ratio between the chords and the slope of a resistor's line
+_TINY = 1e-6  # volts, amps or ohms: between this and its inverse, no square overflows
+
+
+def peak_watts(amps: float, volts: float, diode: float, ohms: float) -> float:
+    """The highest power of a diode with this photocurrent, Voc and nNsVth, behind a resistor."""
+    low, high = 0.0, log(1.0 + volts / diode)
+    for _ in range(12):  # the junction's drop below Voc, in units of nNsVth, by bisection
+        drop = 0.5 * (low + high)
+        left = exp(-drop)
+        current = amps * (1.0 - left)
+        terminal = volts - diode * drop - ohms * current
+        if terminal > current * (ohms + diode / (amps * left)):
+            low = drop
+        else:
+            high = drop
+    return max(current * terminal, _TINY * _TINY)
+
+
+def flat_amps(estimate: "Estimate") -> float:
+    """The current left of the knee, which stands for the light. NaN if the scan is unreadable."""
+    numbers = (estimate.v_oc, estimate.v_mp, estimate.i_mp, estimate.nNsVth)
+    if not (
+        estimate.status == "ok"
+        and min(numbers + (estimate.resistance_shunt,)) > _TINY
+        and sum(numbers) + abs(estimate.resistance_series) + abs(estimate.rmse) < 1.0 / _TINY
+    ):
+        return NAN
+    # From the peak alone, where the diode and the shunt together have the load's conductance.
+    volts, amps, ohms = estimate.v_mp, estimate.i_mp, estimate.resistance_series
+    fall = (1.0 - _FLAT) * (volts + amps * ohms)
+    siemens = amps / max(volts - amps * ohms, estimate.nNsVth)
+    leak = min(siemens, 1.0 / estimate.resistance_shunt)
+    diode = estimate.nNsVth * (siemens - leak) * (1.0 - exp(-fall / estimate.nNsVth))
+    return amps + diode + leak * fall
+
+
+def line_ohms(estimate: "Estimate") -> float:
+    """The resistance of a refused scan that is a straight line to open circuit; else NaN."""
+    points = [p for p in zip(estimate.amps, estimate.volts) if abs(p[0]) + abs(p[1]) < 1.0 / _TINY]
+    points.sort()
+    if len(points) < 3 or not abs(points[0][0]) < 0.05 * points[-1][0]:
+        return NAN
+    open_volts, (amps, volts) = points[0][1], points[-1]
+    loaded = [point for point in points if point[0] > 0.3 * amps]
+    if not (0.0 < volts < _FLAT_BY * open_volts and loaded[0][0] < 0.9 * amps):
+        return NAN
+    chords = [(open_volts - point[1]) / point[0] for point in loaded]
+    slope = (loaded[0][1] - volts) / (amps - loaded[0][0])
+    straight = max(chords + [slope]) < _STRAIGHT * min(chords + [slope])
+    return min(chords) if straight else NAN
+
+
+class Panel:
+    """Voc, the flat current and nNsVth, as at the first scan. Resistances are per unit of Voc over
+    that current.
+    """
+
+    def __init__(self, volts: float, amps: float, diode: float) -> None:
+        self.volts, self.amps, self.diode = volts, amps, diode
+        self.unit = volts / amps
+
+    @staticmethod
+    def like(estimate: "Estimate", amps: float) -> "Panel":
+        # The nearer the held diode is to the panel's own, the less the readings follow the light.
+        typical = estimate.v_oc / DIODE_VOLTS
+        off = max(-_DIODE_RANGE, min(_DIODE_RANGE, estimate.nNsVth / typical - 1.0))
+        vague = estimate.sigma.get("nNsVth", 0.0) > 0.5 * _DIODE_RANGE * typical
+        return Panel(estimate.v_oc, amps, typical if vague else typical * (1.0 + off))
+
+    def warming(self, volts: float, amps: float) -> float:
+        """The cells' absolute temperature over the first scan's, from Voc at this current."""
+        dimming = log(self.amps / amps) / DIODE_VOLTS
+        return max(0.5, (2.0 - volts / self.volts) / max(0.5, 1.0 + dimming))
+
+    def shape(self, estimate: "Estimate", amps: float, warming: float) -> float:
+        """The ohms that the fit has traded for a softer knee than the held diode's."""
+        trade = _TRADE if estimate.anchored else _APPARENT_TRADE
+        return trade * (estimate.nNsVth - warming * self.diode) / amps
+
+    def line_held(self, ohms: float, amps: float) -> float:
+        """The held resistance of a straight line, less the diode's part at this photocurrent."""
+        return ohms - _TRADE * self.diode / amps
