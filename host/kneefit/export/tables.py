@@ -106,6 +106,13 @@ def days(board: BoardHistory) -> Iterator[Batch]:
     def sigma(name: str) -> np.ndarray:
         return np.array([summary.sigma.get(name, np.nan) for summary in summaries], float)
 
+    def refusals(causes: tuple[str, ...]) -> dict[str, np.ndarray]:
+        return {
+            f"refused_{cause}": np.array([each.refused.get(cause, 0) for each in summaries], int)
+            for cause in causes
+        }
+
+    first_later = CAUSES.index("no_room")  # released columns keep their places
     yield {
         **_stamps(board, board.days),
         "minutes": column("minutes", int),
@@ -115,14 +122,12 @@ def days(board: BoardHistory) -> Iterator[Batch]:
         **{name: column(name) for name in (*_DAY_QUANTITIES, "v_mp", "i_mp", "cell_temp_c")},
         **{f"sigma_{name}": sigma(name) for name in _DAY_QUANTITIES},
         "flags": _texts([" ".join(each.flags) for each in summaries]),
-        **{
-            f"refused_{cause}": np.array([each.refused.get(cause, 0) for each in summaries], int)
-            for cause in CAUSES
-        },
+        **refusals(CAUSES[:first_later]),
         "v_oc": column("v_oc"),
         "uneven": column("uneven", bool),
         **{name: column(name) for name in _DAY_READINGS},
         **{f"sigma_{name}": sigma(name) for name in _DAY_READINGS},
+        **refusals(CAUSES[first_later:]),
     }
 
 

@@ -7,7 +7,7 @@ of their own days, so reading one of those takes that weather out.
 import struct
 from math import log, sqrt
 
-from ..estimate import INF, NAN, Estimate
+from ..estimate import NAN, Estimate
 from ..flags import RS_RISEN
 from .judge import BASELINE_DAYS, BASELINE_LAYOUT, Judge
 from .panel import DIODE_VOLTS
@@ -145,10 +145,6 @@ def typical_scan(day: "DaySummary") -> Estimate:
     scan.resistance_series, scan.rmse, scan.sigma = ohms, 0.0, dict(day.sigma)
     scan.resistance_effective = day.resistance_effective
     scan.cell_temp_c = day.cell_temp_c if day.cell_temp_c == day.cell_temp_c else None
-    scan.resistance_shunt = INF
-    junction = volts + amps * ohms
-    scan.nNsVth = day.nNsVth if day.nNsVth > 0.0 else junction / (DIODE_VOLTS - 3.0)
-    # Format 1 has no Voc, but at the peak the diode has the load's conductance.
-    above = scan.nNsVth * log(1.0 + max(0.0, volts - amps * ohms) / scan.nNsVth)
-    scan.v_oc = day.v_oc if day.v_oc > 0.0 else junction + above
+    scan.v_oc = day.v_oc
+    scan.nNsVth = day.nNsVth if day.nNsVth > 0.0 else (volts + amps * ohms) / (DIODE_VOLTS - 3.0)
     return scan

@@ -19,7 +19,16 @@ import struct
 from math import cos, exp, log, pi, sin
 
 from ..estimate import NAN
-from .panel import DIODE_VOLTS, KELVIN, Panel, flat_amps, line_ohms, peak_watts
+from .panel import (
+    DIODE_VOLTS,
+    KELVIN,
+    Panel,
+    flat_amps,
+    line_ohms,
+    open_volts,
+    peak_watts,
+    shunt_siemens,
+)
 from .track import CHANGE, DAY, LEVEL, Track
 
 TYPE_CHECKING = False
@@ -137,7 +146,7 @@ class Drift:
             return
         if not self._follows(minute, estimate, amps):
             return
-        panel, volts, learning = self.panel, estimate.v_oc, self.learning(minute)
+        panel, volts, learning = self.panel, open_volts(estimate), self.learning(minute)
         assert panel
         dimness = max(1.0, self.bright_amps / amps)
         noise = 1.0 if self.anchored else _APPARENT
@@ -193,7 +202,7 @@ class Drift:
         if estimate.i_far > 0.0:
             self.track("whole").gather(weight, knee + log(estimate.i_far / amps), weather, dimness)
         else:
-            leak = _LEAK * estimate.v_mp / (amps * estimate.resistance_shunt)
+            leak = _LEAK * estimate.v_mp * shunt_siemens(estimate) / amps
             self.track("leak").gather(weight, leak, weather, dimness)
 
     def _gather_conditions(
@@ -203,7 +212,7 @@ class Drift:
         assert panel
         if abs(hot) < 100.0 and dimness < 1.0 / _DIMMEST:
             light = log(suns if suns > 0.0 and self.flashed else amps / panel.amps)
-            reading = log(estimate.v_oc / panel.volts / (1.0 - _VOLTS_PER_KELVIN * hot))
+            reading = log(open_volts(estimate) / panel.volts / (1.0 - _VOLTS_PER_KELVIN * hot))
             # A thermometer that has come unstuck errs least in dim light.
             weight = 1.0 / dimness**4 if self.flashed else dimness
             self.track("volts").gather(weight, reading - light / DIODE_VOLTS, (light, hot / 100.0))
@@ -217,7 +226,8 @@ class Drift:
 
     def _add_line(self, minute: int, estimate: "Estimate") -> None:
         """A resistor that leaves no knee to fit still shows its size."""
-        panel, ohms = self.panel, line_ohms(estimate)
+        least = (1.0 - OTHER_VOLTAGE) * self.bright_volts, _DIMMEST * self.bright_amps
+        panel, ohms = self.panel, line_ohms(estimate, *least)
         if panel and ohms > 0.0 and not self.learning(minute):
             held = panel.line_held(ohms, max(self.bright_amps, panel.amps)) / panel.unit
             self._note(self.track("held").add(minute, held, (0.0, 0.0, 0.0), 1.0, 0.1 * held))
@@ -232,7 +242,7 @@ class Drift:
         self._others = self._others + 1 if other else 0
         afresh = self.began < 0 or not panel or self._others >= _OTHER_KIND
         if panel and self.learning(minute) and not (other and self.anchored):
-            moved = abs(log(panel.warming(estimate.v_oc, amps))) > 2.0 * OTHER_VOLTAGE
+            moved = abs(log(panel.warming(open_volts(estimate), amps))) > 2.0 * OTHER_VOLTAGE
             bright = amps > _DIMMEST * panel.amps
             afresh = afresh or other or amps > _BRIGHTER * panel.amps or (moved and bright)
         if afresh:

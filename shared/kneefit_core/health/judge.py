@@ -2,8 +2,18 @@
 
 import struct
 
-from .. import flags
 from ..estimate import NAN
+from ..flags import (
+    BACKFLOW,
+    CURRENT_LOST,
+    FILL_LOST,
+    INTERMITTENT,
+    NO_POWER,
+    RS_RISEN,
+    SHADED,
+    VOLTAGE_LOST,
+    WEAK,
+)
 from ..opinion import LOSSES, Opinion
 from .drift import OTHER_VOLTAGE, Drift
 from .losses import share_out
@@ -34,7 +44,7 @@ _REBASE_DAYS = 14  # after these, an improvement is the panel's new beginning
 _MOSTLY = 4  # misshapen scans for each accepted one, on a day that shows nothing else
 _SHADED_DAYS = 2
 _FAIR_LIGHT = 0.7  # of the bright current: a duller day does not change a panel's standing
-_CAUSES = (flags.CURRENT_LOST, flags.VOLTAGE_LOST, flags.RS_RISEN, flags.FILL_LOST)  # of LOSSES
+_CAUSES = (CURRENT_LOST, VOLTAGE_LOST, RS_RISEN, FILL_LOST)  # of LOSSES
 _NOTHING = (0.0, 0.0)
 _LAYOUT = "<5iH4B7f"
 BASELINE_LAYOUT = "<BH20f"
@@ -99,8 +109,8 @@ class Judge:
             weight, suns = self._suns
             rating = self.rating or Rating(self._cells)
             standing = Standing(day, rating, 1000.0 * suns / weight if weight else None)
-            self._weak = standing.flags.get(flags.WEAK, 0.0)
-            self._short = standing.flags.get(flags.VOLTAGE_LOST, 0.0)
+            self._weak = standing.flags.get(WEAK, 0.0)
+            self._short = standing.flags.get(VOLTAGE_LOST, 0.0)
             self._unweighed, self._watts = standing.unseen, day.v_mp * day.i_mp
 
     def end_day(self, day: "DaySummary") -> None:
@@ -110,7 +120,7 @@ class Judge:
             self.weigh(day)
             self._learn_baseline(day)
         self._suns = [0.0, 0.0]
-        harmed = flags.RS_RISEN in opinion.findings or flags.CURRENT_LOST in opinion.findings
+        harmed = RS_RISEN in opinion.findings or CURRENT_LOST in opinion.findings
         drift.end_day(minute, opinion.volts, not (harmed or self._improved_days))
         self._days_since_step = 0 if drift.stepped else min(self._days_since_step + 1, 255)
 
@@ -135,25 +145,25 @@ class Judge:
         """Set the findings. Those that are `slow` can only be raised when a day ends."""
         opinion, vitals = self.opinion, self.vitals
         found = self._changes(slow)
-        if flags.RS_RISEN in opinion.findings and flags.RS_RISEN not in found:
-            if opinion.findings[flags.RS_RISEN][2] and self._days_since_step == 0:
+        if RS_RISEN in opinion.findings and RS_RISEN not in found:
+            if opinion.findings[RS_RISEN][2] and self._days_since_step == 0:
                 vitals.strike(self.minute, 2.0)  # once is a repair, and twice a loose contact
             if vitals.intermittent(self.minute):
-                found[flags.RS_RISEN] = opinion.findings[flags.RS_RISEN]
+                found[RS_RISEN] = opinion.findings[RS_RISEN]
         if vitals.intermittent(self.minute):
-            stood = opinion.findings.get(flags.INTERMITTENT, _NOTHING)[0]
-            found[flags.INTERMITTENT] = max(stood, float(round(vitals.strikes))), NAN, True
+            stood = opinion.findings.get(INTERMITTENT, _NOTHING)[0]
+            found[INTERMITTENT] = max(stood, float(round(vitals.strikes))), NAN, True
         if vitals.backflow_amps:
-            found[flags.BACKFLOW] = vitals.backflow_amps, NAN, True
+            found[BACKFLOW] = vitals.backflow_amps, NAN, True
         if vitals.starved_days:
-            found[flags.NO_POWER] = vitals.starved_days, opinion.watts, True
+            found[NO_POWER] = vitals.starved_days, opinion.watts, True
         if self._shaded_days >= _SHADED_DAYS:
-            found[flags.SHADED] = float(self._shaded_days), NAN, False
-        sagged = flags.VOLTAGE_LOST in found
-        if self._weak and not (flags.RS_RISEN in found or flags.FILL_LOST in found or sagged):
-            found[flags.WEAK] = self._weak, self._lacking(self._weak), False
+            found[SHADED] = float(self._shaded_days), NAN, False
+        sagged = VOLTAGE_LOST in found
+        if self._weak and not (RS_RISEN in found or FILL_LOST in found or sagged):
+            found[WEAK] = self._weak, self._lacking(self._weak), False
         if self._short and not sagged:
-            found[flags.VOLTAGE_LOST] = self._short, self._lacking(self._short), False
+            found[VOLTAGE_LOST] = self._short, self._lacking(self._short), False
         opinion.findings = found
         opinion.unseen = {flag: why for flag, why in self._unseen().items() if flag not in found}
 
@@ -172,24 +182,24 @@ class Judge:
 
         sag = figures.get("sag", _NOTHING)
         self.replaced = -sag[0] > max(OTHER_VOLTAGE, SURE * sag[1]) and self.drift.sagged
-        raise_if(flags.VOLTAGE_LOST, "sag", OTHER_VOLTAGE)
+        raise_if(VOLTAGE_LOST, "sag", OTHER_VOLTAGE)
         # Fitted parameters wander where the model does not fit, but the power is measured.
         cost = figures.get("resistance", _NOTHING)[0]
         cells, sigma = figures.get("cells", _NOTHING)
         shown = sudden or cost + cells > max(SHOWN * cost, 2.0 * sigma)
-        raise_if(flags.RS_RISEN, "ohms", self.inherited[0] * self._rise_limit(), shown)
-        if slow or flags.FILL_LOST in old:
+        raise_if(RS_RISEN, "ohms", self.inherited[0] * self._rise_limit(), shown)
+        if slow or FILL_LOST in old:
             # Behind a large resistor the knee is out of a scan's reach.
             limit = max(self.inherited[1] * CELLS, SHOWN * cost)
-            raise_if(flags.FILL_LOST, "cells", limit, self._knee_agrees(cells))
-        if flags.RS_RISEN in found and self._has_lost_a_branch():
-            lost = 1.0 - self.ohms / (self.ohms + found.pop(flags.RS_RISEN)[0])
-            found[flags.CURRENT_LOST] = lost, lost * opinion.watts, True
+            raise_if(FILL_LOST, "cells", limit, self._knee_agrees(cells))
+        if RS_RISEN in found and self._has_lost_a_branch():
+            lost = 1.0 - self.ohms / (self.ohms + found.pop(RS_RISEN)[0])
+            found[CURRENT_LOST] = lost, lost * opinion.watts, True
         total, sigma = opinion.total or _NOTHING
         if total > 0.5 * TOTAL:
             k = max(range(len(LOSSES)), key=lambda k: figures.get(LOSSES[k], _NOTHING)[0])
-            flag, figure = _CAUSES[k], "ohms" if _CAUSES[k] == flags.RS_RISEN else LOSSES[k]
-            named = flag in found or (figure == "ohms" and flags.CURRENT_LOST in found)
+            flag, figure = _CAUSES[k], "ohms" if _CAUSES[k] == RS_RISEN else LOSSES[k]
+            named = flag in found or (figure == "ohms" and CURRENT_LOST in found)
             if not named and (flag in old or (slow and total > max(TOTAL, SURE * sigma))):
                 found[flag] = self._finding(flag, figure, False)
         self.inherited = [
@@ -199,7 +209,7 @@ class Judge:
 
     def _drifted(self, flag: str) -> bool:
         """Whether drift, and not standing, has raised a flag that stands."""
-        return flag != flags.VOLTAGE_LOST or self.opinion.findings[flag][0] != self._short
+        return flag != VOLTAGE_LOST or self.opinion.findings[flag][0] != self._short
 
     def _finding(self, flag: str, figure: str, sudden: bool) -> tuple[float, float, bool]:
         opinion = self.opinion
@@ -237,9 +247,10 @@ class Judge:
 
     def _learn_baseline(self, day: "DaySummary") -> None:
         if day.anchored == self.drift.anchored:
-            if self.days < BASELINE_DAYS and not self.drift.sagged:
+            stepped = self.days and not self._days_since_step  # so the day is of two panels
+            if self.days < BASELINE_DAYS and not (self.drift.sagged or stepped):
                 added = self.opinion.figures.get("ohms", _NOTHING)[0]
-                weight = day.i_mp**2 * (not self._days_since_step == 0 or not self.days)
+                weight = day.i_mp**2
                 self._weight += weight
                 self.ohms += (day.resistance_series - added - self.ohms) * weight / self._weight
             self.days = min(self.days + 1, 0xFFFF)
@@ -271,19 +282,19 @@ class Judge:
         """The flags that cannot be raised now, and why."""
         drift, minute, figures = self.drift, self.minute, self.opinion.figures
         unseen = dict(self._unweighed)
-        of_scans = (flags.RS_RISEN, flags.FILL_LOST)
+        of_scans = (RS_RISEN, FILL_LOST)
         if drift.learning(minute):
-            unseen.update(dict.fromkeys(of_scans + (flags.VOLTAGE_LOST,), "learning"))
+            unseen.update(dict.fromkeys(of_scans + (VOLTAGE_LOST,), "learning"))
         elif minute - self._scanned >= STALE:
-            unseen.update(dict.fromkeys(of_scans + (flags.WEAK, flags.SHADED), "no_scans"))
+            unseen.update(dict.fromkeys(of_scans + (WEAK, SHADED), "no_scans"))
         elif figures.get("sag", _NOTHING)[0] > OTHER_VOLTAGE:
             unseen.update(dict.fromkeys(of_scans, "voltage_lost"))
         if drift.panel and not drift.anchored:
-            unseen[flags.FILL_LOST] = "no_open_circuit"
+            unseen[FILL_LOST] = "no_open_circuit"
         if "amps" not in drift.tracks and "flash" not in drift.tracks:
-            unseen[flags.CURRENT_LOST] = "no_irradiance"
+            unseen[CURRENT_LOST] = "no_irradiance"
         if self.vitals.watched < 0:
-            for flag in (flags.NO_POWER, flags.INTERMITTENT, flags.BACKFLOW):
+            for flag in (NO_POWER, INTERMITTENT, BACKFLOW):
                 unseen[flag] = "no_voltage"
         return unseen
 
@@ -304,9 +315,9 @@ class Judge:
 
     def inherit_flag(self, flag: str, size: float, sudden: bool) -> None:
         """Let an older release's flag stand, though its limit was lower, until the fault halves."""
-        figure = {flags.RS_RISEN: "ohms", flags.FILL_LOST: "cells"}.get(flag, "sag")
+        figure = {RS_RISEN: "ohms", FILL_LOST: "cells"}.get(flag, "sag")
         self.opinion.findings[flag] = self._finding(flag, figure, sudden)
-        if flag != flags.VOLTAGE_LOST:
+        if flag != VOLTAGE_LOST:
             limit = CELLS if figure == "cells" else self._rise_limit()
             self.inherited[figure == "cells"] = min(1.0, size / limit)
 
@@ -317,7 +328,7 @@ class Judge:
         volts, amps = (drift.bright_volts, drift.bright_amps) if drift.panel else (NAN, NAN)
         now = self.ohms + added, 0.0, volts / amps, sigma * sigma
         then = (self.ohms, 0.0, volts / amps, 0.0) if self.days >= BASELINE_DAYS else (NAN,) * 4
-        marks = drift.anchored + 2 * (flags.RS_RISEN in self.opinion.findings)
+        marks = drift.anchored + 2 * (RS_RISEN in self.opinion.findings)
         numbers = then + now + now + (0.0,) * 5 + (1.0, volts, amps)
         return struct.pack(BASELINE_LAYOUT, marks, self.days, *numbers)
 

@@ -46,35 +46,53 @@ def peak_watts(amps: float, volts: float, diode: float, ohms: float) -> float:
     return max(current * terminal, _TINY * _TINY)
 
 
+def open_volts(estimate: "Estimate") -> float:
+    """Voc. Where that was not kept, the peak gives it: the diode has the load's conductance."""
+    if estimate.v_oc == estimate.v_oc:
+        return estimate.v_oc
+    volts, drop, diode = estimate.v_mp, estimate.i_mp * estimate.resistance_series, estimate.nNsVth
+    return volts + drop + diode * log(1.0 + max(0.0, volts - drop) / diode)
+
+
+def shunt_siemens(estimate: "Estimate") -> float:
+    return 1.0 / estimate.resistance_shunt if estimate.resistance_shunt > _TINY else 0.0
+
+
 def flat_amps(estimate: "Estimate") -> float:
     """The current left of the knee, which stands for the light. NaN if the scan is unreadable."""
-    numbers = (estimate.v_oc, estimate.v_mp, estimate.i_mp, estimate.nNsVth)
+    numbers = (estimate.v_mp, estimate.i_mp, estimate.nNsVth)
     if not (
         estimate.status == "ok"
-        and min(numbers + (estimate.resistance_shunt,)) > _TINY
+        and min(numbers) > _TINY
         and sum(numbers) + abs(estimate.resistance_series) + abs(estimate.rmse) < 1.0 / _TINY
+        and _TINY < open_volts(estimate) < 1.0 / _TINY
     ):
         return NAN
     # From the peak alone, where the diode and the shunt together have the load's conductance.
     volts, amps, ohms = estimate.v_mp, estimate.i_mp, estimate.resistance_series
     fall = (1.0 - _FLAT) * (volts + amps * ohms)
     siemens = amps / max(volts - amps * ohms, estimate.nNsVth)
-    leak = min(siemens, 1.0 / estimate.resistance_shunt)
+    leak = min(siemens, shunt_siemens(estimate))
     diode = estimate.nNsVth * (siemens - leak) * (1.0 - exp(-fall / estimate.nNsVth))
     return amps + diode + leak * fall
 
 
-def line_ohms(estimate: "Estimate") -> float:
-    """The resistance of a refused scan that is a straight line to open circuit; else NaN."""
+def line_ohms(estimate: "Estimate", least_volts: float, least_amps: float) -> float:
+    """The resistance of a refused scan that is a straight line to open circuit; else NaN.
+
+    Snow gives such a line too, but with less voltage or next to no current.
+    """
     points = [p for p in zip(estimate.amps, estimate.volts) if abs(p[0]) + abs(p[1]) < 1.0 / _TINY]
     points.sort()
     if len(points) < 3 or not abs(points[0][0]) < 0.05 * points[-1][0]:
         return NAN
-    open_volts, (amps, volts) = points[0][1], points[-1]
+    v_oc, (amps, volts) = points[0][1], points[-1]
     loaded = [point for point in points if point[0] > 0.3 * amps]
-    if not (0.0 < volts < _FLAT_BY * open_volts and loaded[0][0] < 0.9 * amps):
+    if not (0.0 < volts < _FLAT_BY * v_oc and loaded[0][0] < 0.9 * amps):
         return NAN
-    chords = [(open_volts - point[1]) / point[0] for point in loaded]
+    if v_oc < least_volts or amps < least_amps:
+        return NAN
+    chords = [(v_oc - point[1]) / point[0] for point in loaded]
     slope = (loaded[0][1] - volts) / (amps - loaded[0][0])
     straight = max(chords + [slope]) < _STRAIGHT * min(chords + [slope])
     return min(chords) if straight else NAN
@@ -92,10 +110,11 @@ class Panel:
     @staticmethod
     def like(estimate: "Estimate", amps: float) -> "Panel":
         # The nearer the held diode is to the panel's own, the less the readings follow the light.
-        typical = estimate.v_oc / DIODE_VOLTS
+        volts = open_volts(estimate)
+        typical = volts / DIODE_VOLTS
         off = max(-_DIODE_RANGE, min(_DIODE_RANGE, estimate.nNsVth / typical - 1.0))
         vague = estimate.sigma.get("nNsVth", 0.0) > 0.5 * _DIODE_RANGE * typical
-        return Panel(estimate.v_oc, amps, typical if vague else typical * (1.0 + off))
+        return Panel(volts, amps, typical if vague else typical * (1.0 + off))
 
     def warming(self, volts: float, amps: float) -> float:
         """The cells' absolute temperature over the first scan's, from Voc at this current."""

@@ -31,9 +31,9 @@ CHANGE, PASSING, LEVEL = range(3)  # the first three states; the slopes follow
 _LEVEL_SIGMA = 0.1
 _STEADY_DAYS = 30.0  # over a longer time, ageing is a steady rate rather than a random walk
 _VOTE = 3.5  # one reading in 30 is wild, so none gives better log-odds than this
-_FAULT_DAYS = 2000.0  # between one sudden change and the next
+_FAULT_DAYS = 500.0  # between one sudden change and the next
 _VOTES = 4.0  # what that asks of readings a minute apart
-_VAGUE = 2.0  # lower log-odds are no vote, since errors of the model do not average out
+_VAGUE = 2.0  # within a day lower log-odds are no vote: the model's errors do not average out
 _SUDDEN_DAYS = 3.0  # a step between readings further apart may have come slowly
 _MEMORY = 100.0  # readings, for the size of their noise
 _LEAST_SCATTER = 0.05
@@ -103,7 +103,7 @@ class Track:
         variance = own + doubt * doubt + (_OF_CHANGE * self.change) ** 2
         leans = self._leans(terms)
         total = variance + abs(_dot(leans, terms))
-        vote = 0.0 if learning or not self.count else self._vote(miss, total)
+        vote = 0.0 if learning or not self.count else self._vote(miss, total, days)
         surprise = miss * miss / total
         if not self.votes:
             self._gap_days = days
@@ -168,13 +168,13 @@ class Track:
         covariance[PASSING * size + PASSING] += passing * passing * (1.0 - kept * kept)
         covariance[0] += ageing * ageing * days * (1.0 + days / _STEADY_DAYS)
 
-    def _vote(self, miss: float, variance: float) -> float:
+    def _vote(self, miss: float, variance: float, days: float) -> float:
         """The log-odds for the step that is suspected against none, in votes."""
         suspected = self.missed if self.votes else miss
         step = max(abs(suspected), self.kind[4])
         odds = step * ((miss if suspected > 0.0 else -miss) - 0.5 * step) / variance
         if odds > 0.0:
-            return self.kind[5] * min(1.0, max(0.0, odds - _VAGUE) / _VOTE)
+            return self.kind[5] * min(1.0, max(0.0, odds - _VAGUE * (days < 0.5)) / _VOTE)
         return max(-1.0, odds / _VOTE)
 
     def _step(self) -> float:
