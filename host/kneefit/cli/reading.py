@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -50,6 +51,8 @@ def with_reader_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
+        # Arrow's own allocator reserves a gigabyte, which counts against a cap on the memory.
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
         reader = ReadOptions(**{name: arguments.pop(name) for name in _OPTIONS})
         command(**arguments, reader=reader)
 

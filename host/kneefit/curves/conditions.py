@@ -17,6 +17,8 @@ from kneefit.curves.store import Coded
 from kneefit.curves.table import Table
 from kneefit.errors import KneefitError
 
+_ROWS_AT_ONCE = 1_000_000  # to keep the working arrays small
+
 
 class Conditions(NamedTuple):
     """`stamp` stays text until all those of a file can settle how its dates are to be read."""
@@ -114,6 +116,9 @@ class ConditionColumns:
         count = len(starts)
         if not (self and len(rows)):
             return [NONE] * count
+        if count > 1 and len(rows) > _ROWS_AT_ONCE:
+            half, cut = count // 2, starts[count // 2]
+            return self.of(rows[:cut], starts[:half]) + self.of(rows[cut:], starts[half:] - cut)
         curve_of_row = np.repeat(np.arange(count), np.diff(starts, append=len(rows)))
         first_rows = rows[np.minimum(starts, len(rows) - 1)]
         stamps = self.stamps.texts(first_rows) if self.stamps else [""] * count

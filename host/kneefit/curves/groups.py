@@ -37,12 +37,13 @@ def group_rows(
     A column of curves divides them first. Without one, any column does that is constant over whole
     sweeps, such as a pixel. Times and panels divide them in either case.
     """
-    volts = np.nan_to_num(pairs[0].voltage.values)
+    volts = pairs[0].voltage.values
+    volts = np.nan_to_num(volts) if np.isnan(volts).any() else volts
     named = _curve_column(headings, options.curve_column)
     times = None if options.curve_column else stamps.find_stamps(table, headings)
     panels = panel_columns(table, headings, options.panel_column)
     taken = {named, *(column.index for pair in pairs for column in (pair.voltage, pair.current))}
-    groups: Groups = {"": np.arange(len(table))}
+    groups: Groups = {"": np.arange(len(table), dtype=np.int32)}
     used = []
     if named is not None:
         groups, used = _groups(*_codes(table, named)), [named]
@@ -111,13 +112,15 @@ def _by_time(
     table: Table, times: stamps.Stamps, groups: Groups, volts: Floats, are_curves: bool
 ) -> Groups:
     """Divide by a time for each curve, or else at the pauses among the times of the points."""
-    codes: np.ndarray = np.zeros(len(table), np.intp)
-    for column in times.columns:
-        names, own = table.filled_down(column)
-        codes = codes * len(names) + own
+    codes = table.filled_down(times.columns[0])[1]
+    for names, own in map(table.filled_down, times.columns[1:]):
+        codes = codes.astype(np.intp) * len(names) + own
     if not _vary_within(groups, codes):
         return {}
-    _, first_rows, codes = np.unique(codes, return_index=True, return_inverse=True)
+    runs = np.flatnonzero(np.r_[True, codes[1:] != codes[:-1]])  # far fewer to sort than rows
+    _, first, of_run = np.unique(codes[runs], return_index=True, return_inverse=True)
+    first_rows = runs[first]
+    codes = np.repeat(of_run.astype(np.int32), np.diff(runs, append=len(codes)))
     if len(first_rows) <= len(table) / FEWEST_POINTS:
         finer = _divided(groups, _time_names(table, times, first_rows), codes)
         if _are_sweeps(finer, volts, True, _WINDOW):
@@ -159,7 +162,8 @@ def _time_names(table: Table, times: stamps.Stamps, rows: Indices) -> list[str]:
 
 def _vary_within(groups: Groups, codes: Indices) -> bool:
     rows, starts = flattened(groups)
-    changes = np.diff(codes[rows]) != 0
+    codes = codes[rows]
+    changes = codes[1:] != codes[:-1]
     changes[starts[1:] - 1] = False
     return bool(changes.any())
 
@@ -190,7 +194,7 @@ def _are_sweeps(groups: Groups, volts: Floats, may_be_scattered: bool, share: fl
     if not may_be_scattered and (rows[starts + sizes - 1] - rows[starts] >= sizes).any():
         return False
     whole, low, high = _extent(volts[rows], starts, share)
-    live = np.maximum(high, -low) > _IDLE * np.abs(volts).max()
+    live = np.maximum(high, -low) > _IDLE * max(high.max(), -low.min())
     if live.sum() > 1:  # an input with nothing on it is no evidence either way
         whole, low, high = whole[live], low[live], high[live]
     # The pieces of one sweep add up to one, and each begins where the last one ended.

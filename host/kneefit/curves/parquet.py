@@ -11,6 +11,7 @@ from kneefit.curves.table import BLOCK_ROWS, Table
 from kneefit.errors import KneefitError, require
 
 MAGIC = b"PAR1"
+_REPEATS = 20  # equal cells in a run, as a curve's irradiance has
 
 
 def read_table(data: bytes) -> Table:
@@ -23,7 +24,11 @@ def read_table(data: bytes) -> Table:
         table = Table("", [])
         table.headings, table.width, table.decimal = names, len(names), "."
         for batch in file.iter_batches(BLOCK_ROWS, columns=names, use_threads=False):
-            table.add_block(_block(arrow, batch), len(table) + 1 + np.arange(batch.num_rows))
+            block = _block(arrow, batch, table, file.metadata.num_rows)
+            table.add_block(block, len(table) + 1 + np.arange(batch.num_rows))
+        table.whole = {column: values[: len(table)] for column, values in table.whole.items()}
+    except MemoryError:  # Arrow's is an ArrowException too, but no sign of damage
+        raise
     except (arrow.ArrowException, OSError, ValueError, OverflowError) as error:
         raise KneefitError(f"the Parquet file is damaged: {error}") from error
     if not (len(table) and names):
@@ -49,11 +54,18 @@ def _check_size(metadata: Any) -> None:
         raise KneefitError(f"it unpacks past the limit of {limits.MAX_FILE_BYTES >> 19} MiB")
 
 
-def _block(arrow: Any, batch: Any) -> ParsedBlock:
+def _block(arrow: Any, batch: Any, table: Table, rows_in_all: int) -> ParsedBlock:
+    """A column of readings goes into one array for the table. One that repeats is kept as text."""
     floats, texts = {}, {}
     for index, column in enumerate(batch.columns):
-        if arrow.types.is_floating(column.type):
-            floats[index] = column.cast(arrow.float64()).to_numpy(zero_copy_only=False)
+        if not len(table) and arrow.types.is_floating(column.type):
+            changes = np.count_nonzero(np.diff(column.to_numpy(zero_copy_only=False)))
+            if _REPEATS * changes >= len(column) - _REPEATS:
+                table.whole[index] = np.empty(rows_in_all)
+        if index in table.whole:
+            values = column.cast(arrow.float64()).to_numpy(zero_copy_only=False)
+            floats[index] = table.whole[index][len(table) : len(table) + len(values)]
+            floats[index][:] = numbers.readings(values)
         else:
             texts[index] = _texts(arrow, column)
     return ParsedBlock(batch.num_rows, floats, texts, partial(_spelled, floats))
@@ -66,8 +78,10 @@ def _texts(arrow: Any, column: Any) -> Coded:
         column = column.dictionary_decode()
     if arrow.types.is_timestamp(column.type):  # Python's own times have no nanoseconds
         column = column.cast(arrow.timestamp("us", column.type.tz), safe=False)
+    if arrow.types.is_floating(column.type):
+        column = column.cast(arrow.float64())
     coded = column.dictionary_encode(null_encoding="encode")
-    return list(map(_spell, coded.dictionary.to_pylist())), np.asarray(coded.indices, np.intp)
+    return list(map(_spell, coded.dictionary.to_pylist())), np.array(coded.indices, np.int16)
 
 
 def _spell(value: object) -> str:

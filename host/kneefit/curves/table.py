@@ -2,7 +2,7 @@
 
 import unicodedata
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -42,9 +42,9 @@ class Table:
         self.turned_from: Sequence[int] = ()  # if it lay on its side, the line of each column
         # If this one was unpacked from a table with a curve a row: that, and each curve's row.
         self.origin: tuple[Table, dict[str, int]] | None = None
-        self.uneven: dict[
-            str, int
-        ] = {}  # the line of each such curve whose lists differ in length
+        # The line of each such curve whose lists differ in length.
+        self.uneven: dict[str, int] = {}
+        self.whole: dict[int, Floats] = {}  # columns whose blocks are parts of one array
         self._blocks: list[Block] = []
         self._open: list[list[str]] = []
         self._coded: dict[int, Coded] = {}
@@ -72,11 +72,13 @@ class Table:
         """The distinct texts in a column, "" first, and each row's place among them."""
         if column not in self._coded:
             seen = {"": 0}
-            parts = []
-            for texts, codes in (block.coded(column) for block in self._blocks):
-                places = [seen.setdefault(plain_name(text), len(seen)) for text in texts]
-                parts.append(np.array(places, np.int32)[codes])
-            self._coded[column] = list(seen), np.concatenate(parts)
+
+            def places(texts: list[str], codes: Indices) -> Indices:
+                return np.array([seen.setdefault(plain_name(x), len(seen)) for x in texts])[codes]
+
+            parts = (places(*block.coded(column)) for block in self._blocks)
+            codes = self._gathered(parts, np.int32)
+            self._coded[column] = list(seen), codes
         return self._coded[column]
 
     def filled_down(self, column: int) -> Coded:
@@ -95,8 +97,18 @@ class Table:
 
     def numbers(self, column: int) -> Floats:
         """A column's values, NaN where a cell is no number."""
+        if column in self.whole:
+            return self.whole[column]
         decimal = self.decimal or self._decimal_of(column)
-        return np.concatenate([block.numbers(column, decimal) for block in self._blocks])
+        return self._gathered((block.numbers(column, decimal) for block in self._blocks), float)
+
+    def _gathered(self, parts: Iterable[np.ndarray], kind: type) -> np.ndarray:
+        """One array of the blocks' own, without holding them all at once."""
+        whole, start = np.empty(sum(block.count for block in self._blocks), kind), 0
+        for part in parts:
+            whole[start : start + len(part)] = part
+            start += len(part)
+        return whole
 
     def add(self, line: int, row: list[str]) -> None:
         self.lines.append(line)
