@@ -2,13 +2,14 @@
 
 from kneefit_core import __version__
 from kneefit_core.health.keeper import Health
+from kneefit_core.health.standing import Rating
 
 from .link import Link
 from .ticks import ticks_diff
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
     from typing import Any
 
     from kneefit_core import Estimate
@@ -54,7 +55,7 @@ class App:
         self.control.on_stop = self._note_stop
         self._store_armed = store_armed
         self._logbook = logbook
-        self._health = Health(logbook)
+        self._health = Health(logbook, rating=_rating(board["panel"]))
         self._paced = bool(stage) and _is_left_open(board, "adaptive_scans", "period_s", _PERIOD_S)
         self._stream = stream
         name = board["name"] + (" (simulated)" if self._simulated else "")
@@ -62,6 +63,7 @@ class App:
             "status": self._status,
             "arm": self._arm,
             "disarm": self._disarm,
+            "new_panel": self._new_panel,
             "stop": self._stop,
         }
         self._link = Link(stream, logbook, board_id, name, commands)
@@ -74,6 +76,8 @@ class App:
         self._served_ms: int | None = None
         self._host_ms = 0  # left until the host counts as gone
         self._unjudged: list[Estimate] = []
+        self._judging: Iterator[None] | None = None
+        self._limited = self.control.limited  # while the next reading is taken
         self._faults: list[str] = []
         self._stopping = False
         self._text = ("kneefit %s on %s\r\n" % (__version__, name)).encode()
@@ -120,6 +124,8 @@ class App:
         try:
             while self._outcomes:
                 self._logbook.add_scan(self._outcomes.pop(0))
+            for _ in self._judging or ():  # half a scan must not be saved
+                pass
             self._health.save()
         finally:
             self._logbook.flush()
@@ -144,12 +150,22 @@ class App:
                 self._faults.append("log_failed")
 
     def _follow_health(self, now_ms: int, elapsed_ms: int) -> None:
-        if self._unjudged:
-            self._health.add(self._unjudged.pop(0))
+        """The judge gets every reading, also while the stage is stopped, and a slice of a scan."""
+        health, reading = self._health, self.control.reading
+        limited, self._limited = self._limited, self.control.limited
+        if reading.fresh:
+            health.advance(elapsed_ms, reading.volts * reading.amps, reading.volts, limited)
+        else:
+            health.advance(elapsed_ms, 0.0)
+        judging, self._judging = self._judging, None  # so that one that fails is not resumed
+        if not judging and self._unjudged:
+            judging = health.add_steps(self._unjudged.pop(0))
+        if judging:
+            for _ in judging:
+                self._judging = judging
+                return
             if self._paced:
-                self._scanner.schedule(self._health.wait_s)
-        reading = self.control.reading
-        self._health.advance(elapsed_ms, reading.volts * reading.amps if reading.fresh else 0.0)
+                self._scanner.schedule(health.wait_s)
 
     def _write_log(self, now_ms: int, elapsed_ms: int) -> None:
         if self._outcomes:
@@ -189,10 +205,14 @@ class App:
             "simulated": self._simulated,
             "faults": faults,
             "waiting": control.waiting,
-            "doubt": getattr(self._scanner, "doubt", None),
             "glitches": getattr(control, "glitches", 0),
         }
         status.update(self._health.status())
+        # A wrong setting comes first, because the owner can mend it.
+        doubts = [
+            word for word in (getattr(self._scanner, "doubt", None), status["doubt"]) if word
+        ]
+        status.update(doubt=doubts[0] if doubts else None, doubts=doubts)
         for name in READINGS:
             status[name] = getattr(control.reading, name) if control.reading.fresh else None
         return status
@@ -214,6 +234,12 @@ class App:
             }
         return {"armed": self.control.armed}
 
+    def _new_panel(self) -> "dict[str, Any]":
+        self._judging, self._unjudged = None, []
+        self._health.new_panel()
+        self._scanner.new_panel()
+        return {"new_panel": True}
+
     def _stop(self) -> "dict[str, Any]":
         self._stand_down()
         self._stopping = True
@@ -231,6 +257,12 @@ class App:
         except OSError:
             return False
         return True
+
+
+def _rating(panel: "dict[str, Any]") -> Rating:
+    return Rating(
+        panel["cells_in_series"], panel.get("p_mp"), panel.get("v_oc"), panel.get("i_sc")
+    )
 
 
 def _is_left_open(board: "dict[str, Any]", mark: str, key: str, default: int) -> bool:

@@ -121,7 +121,7 @@ def test_a_fault_is_logged_and_shown_but_nightfall_is_not_one(tmp_path):
         ("logbook", "add_scan", "log_failed"),
         ("host", "read", "link_failed"),
         ("host", "write", "link_failed"),
-        ("health", "add", "health_failed"),
+        ("health", "add_steps", "health_failed"),
     ],
 )
 def test_tracking_outlives_a_broken_log_link_or_health(tmp_path, part, method, fault):
@@ -199,3 +199,29 @@ def test_a_listening_board_reads_recovers_and_cannot_be_armed(tmp_path):
     assert (status["state"], status["armed"]) == ("listening", None)
     assert status["waiting"] == "no_sweep"
     assert status["volts"] == pytest.approx(30, abs=0.1)
+
+
+def test_the_judge_gets_every_reading_and_is_told_when_the_converter_holds_back(tmp_path):
+    board, calls = Running(tmp_path), []
+    board.app._health.advance = lambda *call: calls.append(call)
+    board.run(1)
+    assert {limited for *_, limited in calls} == {True}, "disarmed"
+    board.host.call("arm")
+    board.run(8)
+    most_watts = max(watts for _, watts, _, _ in calls)
+    assert sum(ms for ms, *_ in calls) == pytest.approx(board.plant.now_ms, abs=40)
+    assert board.logbook.last_accepted, "a scan has gone to open circuit meanwhile"
+    assert min(watts for _, watts, _, limited in calls if not limited) > 0.9 * most_watts
+    board.plant.panel.expose(0, 25)
+    board.run(6)
+    assert board.app.control.state == "stopped" and calls[-1][2] < 13 and calls[-1][3] is False
+
+
+def test_the_status_has_the_doubts_of_the_scanner_and_of_the_judge(tmp_path):
+    table = board_with()
+    table["panel"]["cells_in_series"] = 72
+    board = Running(tmp_path, table, armed=True)
+    assert board.host.call("status")["doubt"] == "learning"
+    board.run(6)
+    status = board.host.call("status")
+    assert (status["doubt"], status["doubts"]) == ("cell_count", ["cell_count", "learning"])

@@ -156,6 +156,11 @@ class Companion:
             sweep_s = max(_SCANS_TO_A_SWEEP * wait_s, _LEAST_SWEEP_PERIOD_S)
         self._sweep_period_ms = _wait_ms(sweep_s)
 
+    def new_panel(self) -> None:
+        """Forget the panel, which has been replaced, and scan the new one at once."""
+        self.estimate, self.pool, self.doubt, self.shaded = None, Pool(), None, False
+        self._dark_amps, self._scan_in_ms, self._refusals = 0.0, 0, 0
+
     def _attempt(self) -> "Steps[Estimate]":
         """Everything from the watch to one outcome."""
         if self._sweep_period_ms and (self.shaded or not self._sweep_in_ms):

@@ -20,6 +20,7 @@ _AS_EXPECTED = 0.001  # what warmth and the last fit's own error explain
 _SAME_LOOK = 0.00005  # 2 % of Rs in dim light
 _BRISK_LIGHT = 0.85  # of the current at which the first look sufficed: it charges the capacitor
 
+_WAY_BACK = (0.62, 0.35, 0.0)  # of the way from the caller's point to open circuit
 _BRINKS = (0.26, 0.1)  # of the way back from open circuit
 _LOADED = 0.15  # this far back, any panel gives current
 _LEAST_BRINK = 0.02  # of the current at the peak: what one look must differ by from the next
@@ -67,9 +68,9 @@ def stop_stage(
 
 
 def bracket(probe: "Probe") -> "Steps[None]":
-    """Keep the caller's own point, open circuit, and the caller's point again.
+    """Keep the caller's own point, open circuit, and three points on the way back.
 
-    That is no curve, but it gives Voc and bounds the resistance, without going below the start.
+    That is only the right side of the knee, but it gives Voc and the slope that a resistor sets.
     """
     probe.keep()
     start, began_ms = probe.level(), probe.reading.time_ms
@@ -78,8 +79,13 @@ def bracket(probe: "Probe") -> "Steps[None]":
     yield from probe.settle(OPEN_CIRCUIT, start, 1)
     if _is_open(probe):
         probe.keep()
-    yield from probe.move(probe.peak_volts, DEAD_TIME_MS)
-    probe.keep()
+    span_volts = probe.volts - probe.peak_volts
+    for share in _WAY_BACK:
+        start = probe.level()
+        volts = probe.peak_volts + share * span_volts
+        yield from probe.move(volts, DEAD_TIME_MS)
+        yield from probe.settle(probe.aim(volts), start, 1)
+        probe.keep()
 
 
 def _is_open(probe: "Probe") -> bool:

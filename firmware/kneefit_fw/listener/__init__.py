@@ -57,6 +57,10 @@ class Listener:
         self._rest: list[Sample] = []
         self._rest_volts = self._volts = self._amps = self._move_volts = 0.0
 
+    def new_panel(self) -> None:
+        """Forget the panel, which has been replaced."""
+        self.estimate, self.pool, self._deaf_ms = None, Pool(), 0
+
     def step(
         self, now_ms: int, volts: float, amps: float, cell_temp_c: float | None = None
     ) -> None:

@@ -12,7 +12,7 @@ class Monitor:
     """Feeds a `Listener`. `state` is "listening", or "stopped" while the sensor has a fault."""
 
     armed = None
-    limited = False  # the other controller does not say
+    limited = None  # the other controller does not say
 
     def __init__(self, board: "dict[str, Any]", sensor: "Any", listener: "Any") -> None:
         self.state = "listening"

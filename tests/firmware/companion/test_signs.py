@@ -69,13 +69,14 @@ def test_a_sweep_measures_how_uneven_the_light_is():
 
 
 @pytest.mark.parametrize("ramps", [False, True])
-def test_a_joint_that_leaves_no_room_to_scan_still_gives_a_loaded_point_and_open_circuit(ramps):
+def test_a_joint_that_leaves_no_room_to_scan_still_gives_loaded_points_and_open_circuit(ramps):
     loop = RealLoop("36-cell", ramps=ramps, min_volts=13.5)
     loop.panel.added_ohms = 3.0
     loop.tracker.min_volts = 13.5
     outcomes = [each for each in loop.run(14).outcomes if each.status == "no_room"]
     assert 3 <= len(outcomes) <= 5, "once a period, with no retries between"
-    (loaded, opened, _), (amps, none, _) = outcomes[-1].volts, outcomes[-1].amps
+    first, (opened, none), *back = zip(outcomes[-1].volts, outcomes[-1].amps, strict=True)
     assert opened == pytest.approx(loop.panel.v_oc(), abs=0.02) and abs(none) < 0.01
-    assert (opened - loaded) / amps == pytest.approx(3.3, abs=0.15)
+    assert [amps / first[1] for _, amps in back] == pytest.approx([0.4, 0.65, 1], abs=0.1)
+    assert [(opened - volts) / amps for volts, amps in back] == pytest.approx([3.3] * 3, abs=0.15)
     assert loop.volts < 14.5, "the tracker is back at its floor"
