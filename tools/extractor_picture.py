@@ -1,6 +1,7 @@
 """Redraw docs/img/extractor.png: what a scan sees, and why it needs its open-circuit sample."""
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -85,8 +86,10 @@ def draw_scatter(axes: Axes, without: Outcome, anchored: Outcome) -> None:
 
 if __name__ == "__main__":
     with_open = scans(open_circuit=True)
-    with plots.figure(TARGET, 1, 2, size=(10, 4)) as (_, (left, right)):
-        draw_scan(left, with_open.accepted[-1].estimate)
-        draw_scatter(right, scans(open_circuit=False), with_open)
-    small = Image.open(TARGET).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE)
+    with TemporaryDirectory() as folder:
+        full = Path(folder) / TARGET.name
+        with plots.figure(full, 1, 2, size=(10, 4)) as (_, (left, right)):
+            draw_scan(left, with_open.accepted[-1].estimate)
+            draw_scatter(right, scans(open_circuit=False), with_open)
+        small = Image.open(full).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE)
     small.save(TARGET, optimize=True)

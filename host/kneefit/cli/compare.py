@@ -38,10 +38,12 @@ def command(
         typer.Argument(metavar="FILE...", help="Curve files, folders of them, or retrieved logs."),
     ],
     method: Annotated[
-        list[str] | None, typer.Option(metavar="M", help="Only this method; may be repeated.")
+        list[str] | None,
+        typer.Option(metavar="M", help="Show only this method. You may give several."),
     ] = None,
     window: Annotated[
-        float, typer.Option(metavar="F", help="The window's share of peak power.")
+        float,
+        typer.Option(metavar="F", help="The window is the points above this share of peak power."),
     ] = 0.8,
     voc: VocOption = False,
     runs: Annotated[
@@ -49,9 +51,11 @@ def command(
     ] = 1,
     seed: Annotated[int, typer.Option(metavar="N", help="The first run's seed.")] = 0,
     scans: Annotated[
-        int, typer.Option(metavar="N", min=0, help="Of a log, tabulate the last N accepted scans.")
+        int, typer.Option(metavar="N", min=0, help="For a log, show its last N accepted scans.")
     ] = 1,
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a row.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print one JSON object for each row.")
+    ] = False,
     plot: PlotOption = None,
     jobs: JobsOption = 1,
     scheduler: SchedulerOption = None,

@@ -25,18 +25,19 @@ def command(
     imp: Annotated[float, typer.Option(metavar="A", help="Current at maximum power.")],
     vmp: Annotated[float, typer.Option(metavar="V", help="Voltage at maximum power.")],
     cells: Annotated[
-        int | None, typer.Option(metavar="N", help="Cells in series; gives the ideality n.")
+        int | None,
+        typer.Option(metavar="N", help="The cells in series, which give the ideality n."),
     ] = None,
     temp: Annotated[
         float, typer.Option(metavar="C", help="Cell temperature of the rating.")
     ] = 25.0,
     method: Annotated[
-        str, typer.Option(metavar="M", help=f"{', '.join(datasheet.METHODS)}.")
+        str, typer.Option(metavar="M", help=f"One of: {', '.join(datasheet.METHODS)}.")
     ] = "newton",
     seed: Annotated[
-        int | None, typer.Option(metavar="N", help="For nsga2 and pso; the default is 0.")
+        int | None, typer.Option(metavar="N", help="The seed of nsga2 and pso. The default is 0.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     alpha_sc: Annotated[
         str | None,
         typer.Option(metavar="A/K", help="Temperature coefficient of Isc: 0.0045, or 0.05%/K."),
@@ -45,7 +46,8 @@ def command(
         str | None,
         typer.Option(
             metavar="V/K",
-            help="That of Voc: -0.12, or -0.31%/K. Gives parameters for pvlib's De Soto model.",
+            help="Temperature coefficient of Voc: -0.12, or -0.31%/K. With this, "
+            "you also get the parameters of pvlib's De Soto model.",
         ),
     ] = None,
 ) -> None:

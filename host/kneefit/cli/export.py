@@ -25,7 +25,7 @@ def command(
         str, typer.Option(metavar="NAME", help=f"One of: {', '.join(tables.TABLES)}.")
     ] = "scans",
     as_json: Annotated[
-        bool, typer.Option("--json", help="JSON Lines; for scans, with the keys of fit.")
+        bool, typer.Option("--json", help="Print JSON Lines. A scan has the keys of kneefit fit.")
     ] = False,
     out: Annotated[
         Path | None,

@@ -43,26 +43,29 @@ def command(
         typer.Argument(metavar="FILE...", help="Text, xlsx, JSON or Parquet files, or folders."),
     ],
     method: Annotated[
-        str, typer.Option(metavar="M", help=f"{', '.join(METHODS)}. edge is the board's code.")
+        str, typer.Option(metavar="M", help=f"One of: {', '.join(METHODS)}. A board uses edge.")
     ] = "edge",
     model: Annotated[
-        str, typer.Option(metavar="NAME", help="single, or with tade double: how many diodes.")
+        str,
+        typer.Option(metavar="NAME", help="Fit a single diode, or with --method tade a double."),
     ] = "single",
     window: Annotated[
         float | None,
-        typer.Option(metavar="F", help="Keep the points at or above this share of peak power."),
+        typer.Option(metavar="F", help="Fit only points with this share of peak power or more."),
     ] = None,
     voc: VocOption = False,
     seed: Annotated[
-        int | None, typer.Option(metavar="N", help="Makes a random method repeatable.")
+        int | None, typer.Option(metavar="N", help="Make a random method repeatable.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a curve.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print one JSON object for each curve.")
+    ] = False,
     plot: PlotOption = None,
     jobs: Annotated[
         int | None,
         typer.Option(
             metavar="N",
-            help="Cores to use; by default all, once the work proves long.",
+            help="Use this many cores. By default, long work uses them all.",
             rich_help_panel="Many curves",
         ),
     ] = None,

@@ -88,4 +88,4 @@ def _draw_resistance(axes: Axes, outcome: Outcome) -> None:
     )
     axes.locator_params(axis="x", steps=[1, 2, 5, 10])
     axes.set(xlabel="Minutes", ylabel="Rs (mΩ)")
-    axes.set_title("Each scan's Rs and 95 % interval, on the true Rs")
+    axes.set_title("Each scan's Rs, with its 95 % interval")
