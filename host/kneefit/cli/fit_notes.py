@@ -1,5 +1,3 @@
 """The notes of many curves, which `trend` counts in the same way."""
 
-from kneefit.curves.notes import Notes
-
-__all__ = ["Notes"]
+from kneefit.curves.notes import Notes as Notes

@@ -50,7 +50,8 @@ def scan_of(curve: Curve) -> Estimate:
     estimate = _fit(curve, *knee)
     status = estimate.status
     if status == "ok":
-        status = "shaded" if _has_more_on_the_left(estimate, volts, amps) else status
+        far_volts, estimate.i_far = _far_left(volts, amps, estimate.v_mp)
+        status = "shaded" if estimate.i_far > (1 + _STEP) * current(estimate, far_volts) else "ok"
     elif (
         deepest < _PLAIN_STEP
     ):  # on a curve that a resistor has made straight, noise looks like one
@@ -102,12 +103,12 @@ def _knee(volts: Floats, amps: Floats) -> tuple[Floats, Floats]:
     return knee if len(knee[0]) >= _LEAST_POINTS else _thinned(volts, amps)
 
 
-def _has_more_on_the_left(estimate: Estimate, volts: Floats, amps: Floats) -> bool:
-    first, end = np.searchsorted(volts, (0.0, _FAR_LEFT * estimate.v_mp))
+def _far_left(volts: Floats, amps: Floats, v_mp: float) -> tuple[float, float]:
+    """The middle point of the curve's flat part. Its current is NaN if that was not traced."""
+    first, end = np.searchsorted(volts, (0.0, _FAR_LEFT * v_mp))
     if first == end:
-        return False
-    expected = current(estimate, float(volts[(first + end) // 2]))
-    return _middle(amps[first:end]) > (1 + _STEP) * expected
+        return 0.0, np.nan
+    return float(volts[(first + end) // 2]), _middle(amps[first:end])
 
 
 def _hollows(volts: Floats, amps: Floats) -> tuple[float, bool]:

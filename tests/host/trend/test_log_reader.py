@@ -7,7 +7,7 @@ import pytest
 
 from kneefit.curves import ReadOptions
 from kneefit.errors import KneefitError
-from kneefit.trend.log import read_logs, sort_files
+from kneefit.trend.log.read import read_logs, sort_files
 from kneefit.trend.log.signals import find_inputs
 from support import controller_logs as logs
 from support.controller_logs import table

@@ -7,8 +7,3 @@ The steps, and their modules; `read` puts them in order.
 3. Values in V and A, a row for each time: `series`, and `readings` for the result.
 4. What no panel did is taken out: `screen`. When the battery was full: `charge`.
 """
-
-from kneefit.trend.log.read import read_logs, sort_files
-from kneefit.trend.log.readings import Readings
-
-__all__ = ["Readings", "read_logs", "sort_files"]

@@ -140,7 +140,7 @@ def _headings(above: list[list[str]], sample: list[list[str]]) -> list[str]:
     """Each column's words from the rows above it that head the whole table."""
     width = max(map(len, sample[:50]))
     storeys: list[list[str]] = []
-    for row in islice(filter(any, reversed(above)), _MOST_STOREYS):
+    for row in islice((row for row in reversed(above) if "".join(row).strip()), _MOST_STOREYS):
         cells = [cell.strip().lstrip("# ") for cell in row]
         filled = [cell for cell in cells if cell]
         if not storeys and filled and 2 * sum(map(is_unit, filled)) >= len(filled):
