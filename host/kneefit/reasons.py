@@ -1,5 +1,7 @@
 """What each status word means. Boards keep only the word, to spare their memory."""
 
+from kneefit import flags
+
 REASONS = {
     # The extractor.
     "unequal_lengths": "the lists of voltages and currents differ in length",
@@ -54,9 +56,7 @@ FAULTS = {
     "health_failed": "the day's summary could not be kept",
     "log_failed": "the log could not be written",
     "link_failed": "the code that answers on the serial port failed",
-    "rs_risen": "the series resistance rose above the panel's baseline",
-    "fill_lost": "the knee has softened for good, as with cracked, shunted or worn cells",
-    "voltage_lost": "a substring's worth of voltage is gone, as with a shorted bypass diode",
+    **{name: flag.title.lower() for name, flag in flags.FLAGS.items()},
 }
 
 # Why a converter rests when nothing is wrong.
@@ -94,11 +94,27 @@ DOUBTS = {
     "offset or cannot read zero, or ripple falls between its readings of voltage and current",
 }
 
+# Why the judge gives no verdict, or cannot raise a flag. Each follows "because".
+UNSURE = {
+    "learning": "the board is still learning the panel, which takes up to a week of fair weather",
+    "no_readings": "the last two days gave neither a scan nor enough power to judge by",
+    "unconfirmed": "the latest readings point to a fault, and more are needed to be sure",
+    "imprecise": "the readings are too uncertain to rule out a loss of 5 % of the power",
+    "improved": "the panel now reads better than it did at first, as after a repair or a swap",
+    "misshapen": "nearly all scans have a step or no knee, as under shade or snow",
+    "no_scans": "no scan has been accepted lately",
+    "no_open_circuit": "the scans do not include open circuit",
+    "no_irradiance": "without an irradiance sensor, even dirt looks like dull weather",
+    "no_temperature": "without a thermometer, a slightly weak panel looks like a hot one",
+    "no_voltage": "the judge is not given the panel's voltage between scans",
+    "voltage_lost": "the lost voltage hides them",
+}
+
 
 def explain(status: str) -> str:
     """A status word with its meaning, or alone if it comes from a newer firmware."""
     meaning = REASONS.get(status) or FAULTS.get(status) or RESTS.get(status)
-    meaning = meaning or WAITS.get(status) or DOUBTS.get(status)
+    meaning = meaning or WAITS.get(status) or DOUBTS.get(status) or UNSURE.get(status)
     return f"{status}: {meaning}" if meaning else status
 
 

@@ -14,8 +14,6 @@ each_page = pytest.mark.parametrize(
 )
 # What is answered beside the tables of kneefit.reasons, and the file that says it.
 OTHER_WORDS = {
-    "learning": "shared/kneefit_core/health/keeper.py",
-    "no_open_circuit": "shared/kneefit_core/health/keeper.py",
     "flash_full": "firmware/kneefit_fw/logbook/__init__.py",
     "flash_failed": "firmware/kneefit_fw/logbook/__init__.py",
     "not_translated": "host/kneefit/solvers/stc.py",

@@ -13,11 +13,11 @@ from rich.table import Table
 from rich.text import Text
 
 from kneefit import present
+from kneefit.cli import health_rows
 from kneefit.cli.port import PortOption, TimeoutOption
 from kneefit.device.client import Client
 from kneefit.device.ports import find_port
 from kneefit.errors import KneefitError
-from kneefit.flags import FLAGS
 from kneefit.logs.entries import Scan, utc
 from kneefit.logs.text import LOG_ERRORS, printable, title
 from kneefit.reasons import explain, explain_wait
@@ -28,7 +28,6 @@ _SHOWN = (
     *("p_mp", "v_mp", "i_mp", "v_oc"),
     *("resistance_series", "resistance_effective", "resistance_shunt", "nNsVth", "n"),
 )
-_UNSEEN = {"learning": "still learning the panel", "no_open_circuit": "no open-circuit sample"}
 _READINGS = {
     "Panel": (("volts", "V"), ("amps", "A"), ("watts", "W"), ("cell_temp_c", "C")),
     "Output": (("out_volts", "V"), ("out_amps", "A")),
@@ -36,8 +35,8 @@ _READINGS = {
 }
 _KNOWN = {key for pairs in _READINGS.values() for key, _ in pairs} | {
     *("id", "name", "version", "boot", "uptime_s", "utc_s", "log"),
-    *("state", "reason", "armed", "simulated", "faults", "flags"),
-    *("sizes", "uneven", "unseen", "waiting", "doubt", "glitches", "today_wh", "energy_wh"),
+    *("state", "reason", "armed", "simulated", "faults"),
+    *("waiting", "glitches", "today_wh", "energy_wh", *health_rows.KEYS),
 }
 
 
@@ -50,7 +49,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
     timeout: TimeoutOption = None,
 ) -> None:
-    """Show a board's state, its faults, its health flags and its latest estimate.
+    """Show a board's verdict on its panel, its state, its faults and its latest estimate.
 
     The board goes on tracking.
     """
@@ -120,6 +119,7 @@ def _table(status: dict[str, Any], scans: list[Scan]) -> Table:
 
 def _board_rows(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Board", f"{title(status)}, kneefit {status.get('version')}"
+    yield from health_rows.health_rows(status)
     state = str(status.get("state"))
     if status.get("reason") not in (None, state):
         state += f" ({explain(str(status['reason']))})"
@@ -127,7 +127,6 @@ def _board_rows(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
         state += "; `kneefit arm` lets the power stage switch"
     yield "State", state
     yield "Faults", _words(status.get("faults"))
-    yield from _health_rows(status)
     readings = dict(status)
     if _is_number(status.get("volts")) and _is_number(status.get("amps")):
         readings["watts"] = status["volts"] * status["amps"]
@@ -151,33 +150,9 @@ def _board_rows(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield key, str(status[key])
 
 
-def _health_rows(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    flags, sizes, unseen = status.get("flags"), status.get("sizes"), status.get("unseen")
-    if not (flags and isinstance(flags, list)):
-        yield "Health flags", _words(flags)
-    for index, flag in enumerate(map(str, flags if isinstance(flags, list) else ())):
-        text, size = explain(flag), sizes.get(flag) if isinstance(sizes, dict) else None
-        if _is_number(size):
-            text += f" ({size:.3g} ohm)" if flag == "rs_risen" else f" ({100 * size:.2g} %)"
-        yield "" if index else "Health flags", text
-        if flag in FLAGS:
-            yield "", FLAGS[flag].check
-    if isinstance(unseen, dict) and unseen:
-        causes = {flag: _UNSEEN.get(str(cause), str(cause)) for flag, cause in unseen.items()}
-        texts = [
-            f"{', '.join(flag for flag in causes if causes[flag] == cause)}: {cause}"
-            for cause in dict.fromkeys(causes.values())
-        ]
-        yield "Cannot see", "; ".join(texts)
-    if status.get("uneven"):
-        yield "Light", "more uneven than it was, as from dirt on the bottom edge: clean the glass"
-
-
 def _scan_rows(status: dict[str, Any], scans: list[Scan]) -> Iterator[tuple[str, str]]:
     if status.get("waiting"):
         yield "Scan waits", explain_wait(str(status["waiting"]))
-    if status.get("doubt"):
-        yield "Doubt", explain(str(status["doubt"]))
     if not any(scan.estimate.status == "ok" for scan in scans):
         yield "Estimate", "none yet in this boot"
     for scan in scans:

@@ -1,6 +1,7 @@
 """`status`, `logs`, `arm` and `disarm`, against the real link."""
 
 import json
+import math
 import re
 from types import SimpleNamespace
 
@@ -8,7 +9,9 @@ import pytest
 
 from kneefit.cli import status as status_command
 from kneefit.logs.history import load
+from kneefit.reasons import UNSURE
 from kneefit_core import Estimate
+from kneefit_core.opinion import WORDS, Opinion
 from support.cable import Board
 
 
@@ -52,13 +55,46 @@ def test_status_names_each_flag_and_says_why_there_are_no_scans(run, board):
     )
     out = " ".join(run("status").out.split())
     for pattern in (
-        r"rs_risen: .*\(0.12 ohm\) Check the connectors",
-        r"voltage_lost: .*\(33 %\) Check the bypass diodes",
-        "Cannot see fill_lost: no open-circuit sample",
+        "Verdict Worth a look",
+        r"risen: 0.12 ohm \(rs_risen\) Check the connectors",
+        r"lost: 33 % of the voltage \(voltage_lost\) .*shorted bypass diode",
+        "Cannot see Fill factor lost, because the scans do not include open circuit",
         "Scan waits no_room: the panel's peak is too near",
         "412 Wh today, 52.3 kWh in all",
     ):
         assert re.search(pattern, out), pattern
+    assert "fire" not in out, "this firmware does not say that it is urgent"
+
+
+def test_status_puts_a_danger_first_and_says_why_it_is_one(run, board):
+    opinion = Opinion()
+    opinion.findings = {"fill_lost": (0.2, 40.0, False), "intermittent": (7.0, math.nan, True)}
+    board.state.update(verdict="look", urgent=True, advice=opinion.advice, flags=opinion.flags)
+    board.state["sizes"] = {flag: found[0] for flag, found in opinion.findings.items()}
+    out = " ".join(run("status").out.split())
+    assert re.search("URGENT.*contact: 7 times.*can start a fire.*20 % of the power", out)
+
+
+@pytest.mark.parametrize(
+    ("state", "said"),
+    [
+        ({"verdict": "healthy"}, "Verdict Healthy"),
+        ({}, "Verdict None, because this firmware is too old"),
+        ({"doubt": "cell_count"}, "Doubt cell_count: the panel's voltage"),
+        (
+            {"verdict": "unknown", "doubt": "cell_count", "doubts": ["cell_count", "learning"]},
+            "Not known, because the board is still learning.* Doubt cell_count",
+        ),
+        ({"verdict": "look", "flags": ["melted"], "advice": "Cool it."}, "melted, .*Cool it"),
+    ],
+)
+def test_status_gives_the_verdict_of_old_and_new_firmware(run, board, state, said):
+    board.state.update(state)
+    assert re.search(said, " ".join(run("status").out.split()))
+
+
+def test_every_word_of_the_judge_is_explained():
+    assert set(WORDS[1:]) == set(UNSURE)
 
 
 def test_status_as_json_is_strict_and_has_the_keys_of_fit(run, board):
@@ -74,6 +110,7 @@ def test_nothing_that_a_board_says_upsets_the_terminal(cli, tmp_path, monkeypatc
     board = Board(tmp_path / "flash", "\x1b]0;id\x07", value).plug(monkeypatch)
     board.state.update(dict.fromkeys(["state", "reason", "faults", "volts", "\x1bkey"], value))
     board.state.update(dict.fromkeys(["flags", "sizes", "unseen", "waiting", "today_wh"], value))
+    board.state.update(dict.fromkeys(["verdict", "urgent", "advice", "doubt", "doubts"], value))
     board.add_scans(1)
     for args in (["status"], ["logs", "--out", tmp_path / "logs"], ["disarm"]):
         code, out, err = cli(*args, "--port", "port")
