@@ -24,7 +24,10 @@ def command(
 ) -> None:
     """Write a web page on how each panel is doing. It works offline and on a phone."""
     page = checked_page(out or folder / PAGE)
-    for board in write_report(folder, page):
+    boards = write_report(folder, page)
+    if len(boards) > 1 and not as_json:
+        print(*output.overview_lines(boards), "", sep="\n")
+    for board in boards:
         announce(board, as_json)
     print(f"Wrote {page}", file=sys.stderr if as_json else sys.stdout)
 

@@ -1,24 +1,46 @@
-"""One self-contained HTML page on the health of the panels in a folder of retrieved logs."""
+"""One self-contained HTML page on the health of some panels.
+
+The report only draws and words what `kneefit_core.health` found. `figures` gathers that from a
+history, `verdict` and `findings` put it into words, and `sections` and `charts` lay it out. It
+adds only what a board cannot know: that the log is damaged, cut short or old.
+"""
 
 from pathlib import Path
 
 import jinja2
 
-from kneefit.logs.history import load
+from kneefit.logs.history import BoardHistory, load
 from kneefit.logs.text import printable
-from kneefit.report import charts, found, wording
+from kneefit.report import charts, found, losses, wording
 from kneefit.report.figures import measure
 from kneefit.report.sections import Assessment, when
+from kneefit.report.source import Logged, Traced
 from kneefit.report.verdict import Level, judge
 from kneefit_core import __version__
+from kneefit_core.health.standing import Rating
 
-__all__ = ["Assessment", "Level", "assess", "render", "write_page", "write_report"]
+__all__ = [
+    "Assessment",
+    "Level",
+    "assess",
+    "assess_history",
+    "render",
+    "write_page",
+    "write_report",
+]
 
 
 def assess(log_dir: str | Path) -> list[Assessment]:
     """Each board in a folder that `kneefit logs` wrote, the worst first."""
-    figures = [measure(history) for history in load(log_dir)]
-    return sorted((Assessment(each, judge(each)) for each in figures), key=lambda each: each.rank)
+    return sorted(map(assess_history, load(log_dir)), key=lambda each: each.rank)
+
+
+def assess_history(
+    history: BoardHistory, source: Traced | Logged | None = None, rating: Rating | None = None
+) -> Assessment:
+    """One panel. A history that was replayed from files has a `source`, and perhaps a `rating`."""
+    figures = measure(history, source, rating)
+    return Assessment(figures, judge(figures))
 
 
 def render(boards: list[Assessment]) -> str:
@@ -33,6 +55,7 @@ def render(boards: list[Assessment]) -> str:
     environment.globals.update(
         charts=charts,
         found=found,
+        losses=losses,
         wording=wording,
         when=when,
         printable=printable,

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 SIDE = 1000  # of the box, in its own units
+_THINNEST_BAR = 5
 
 
 class Mark(NamedTuple):
@@ -69,6 +70,7 @@ class Chart:
     def bar(self, style: str, span: Sequence[float], low: float, high: float, tip: str) -> None:
         gap = 0.09 * (span[1] - span[0])
         left, right = self._x(span[0] + gap), self._x(span[1] - gap)
+        right = max(right, round(left + _THINNEST_BAR, 1))
         if high > low:
             path = f"M{left:g} {self._y(low):g}V{self._y(high):g}H{right:g}V{self._y(low):g}Z"
             self.marks.append(Mark(f"bar {style}", path, tip))

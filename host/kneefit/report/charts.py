@@ -1,4 +1,4 @@
-"""The report's charts."""
+"""The report's charts. Each draws the judge's own figures, and only where there was a reading."""
 
 from collections.abc import Iterator, Sequence
 
@@ -7,104 +7,65 @@ import numpy as np
 from kneefit.report import wording
 from kneefit.report.chart import Chart, round_ticks
 from kneefit.report.figures import Figures, count_outcomes
-from kneefit.report.former.baseline import RISE
-from kneefit.report.former.diagnosis import FILL_LOSS
-from kneefit.report.steps import STEP_OF_FILL, STEP_OF_RS
-from kneefit.report.timeline import Timeline
-from kneefit.report.trend import Stretch, Trend
+from kneefit.report.timeline import Period, Timeline
+from kneefit.report.trend import FIGURES_OF, Trend
 from kneefit_core import Estimate
+from kneefit_core.estimate import INTERVAL_SIGMAS
+from kneefit_core.flags import NO_POWER, VOLTAGE_LOST
+from kneefit_core.health.judge import CELLS, RISE
+from kneefit_core.health.keeper import NEW_PANEL
 from kneefit_core.model import current
-from kneefit_core.summary import FILL_LOST, RS_RISEN, VOLTAGE_LOST
 
-_LEAST_RANGE = 0.12  # of the value, so that a steady quantity looks steady
-_MARKED = {"resistance_series": (RS_RISEN,), "fill_loss": (FILL_LOST,)}
+_COLUMNS = 250  # a line has at most one point in each, and is broken where several are empty
+_BRIDGED_DAYS = 3
 _MOST_MARKS = 30
-_NOTE_ROW = 0.11  # of a chart's height
+_MARGIN = 0.02  # of the time axis, at each end
 
 
-def over_time(figures: Figures, trend: Trend, title: str, unit: str) -> Chart:
-    """Days as dots, their running mean with its interval, the baseline, and what befell."""
-    assert figures.timeline
-    flags = _MARKED.get(trend.name, ())
-    factor, unit = (100.0, unit) if unit.startswith("%") else wording.scale(trend.size, unit)
-    span_days = trend.at[-1] - trend.at[0]
-    spacing = float(np.median(np.diff(trend.at))) if len(trend.at) > 1 else 1.0
-    stretch_days = max(min(7.0, span_days / 6), min(30.0, span_days / 10), span_days / 80, spacing)
-    runs = [_even_stretches(trend.part(run), max(1.0, stretch_days)) for run in trend.runs()]
-    means = np.array([trend.measure(each).times(factor) for run in runs for each in run])
-    levels = []
-    if baseline := trend.baseline:
-        of_rs, fill = (RISE, FILL_LOSS) if figures.course.settled else (STEP_OF_RS, STEP_OF_FILL)
-        margin = {"resistance_series": of_rs * baseline.value, "fill_loss": fill}
-        levels = [factor * (baseline.value + rise) for rise in (0, margin.get(trend.name, 0))]
+def over_time(figures: Figures, name: str, title: str) -> Chart:
+    """A figure with its interval, and the flags that it raised.
 
-    sharp = trend.variances <= 4 * np.median(trend.variances)
-    values = trend.values * factor
-    margins = 2 * np.minimum(means[:, 1], 2 * np.median(means[:, 1]))
-    extent = [*np.quantile(values[sharp], [0.01, 0.99]), *levels]
-    extent += [min(means[:, 0] - margins), max(means[:, 0] + margins)]
-    limits = _padded(extent, signed=trend.name == "fill_loss")
-    chart = _against_time(figures.timeline, f"{title} over time", limits, unit)
-    chart.y_axis(6 if flags else 5)
-
-    style = "day few" if len(values) < 120 else "day"
-    chart.dots(f"{style} faint", trend.at[~sharp], values[~sharp])
-    chart.dots(style, trend.at[sharp], values[sharp])
-    for stretches in runs:
-        for part in _unbroken(stretches, 3 * stretch_days):
-            at = [stretch.at for stretch in stretches[part]]
-            middle, sigma = np.array([trend.measure(s).times(factor) for s in stretches[part]]).T
-            if len(at) == 1:  # a band needs some width
-                at, middle, sigma = [at[0] - 0.4, at[0] + 0.4], middle.repeat(2), sigma.repeat(2)
-            chart.band("band", at, middle - 2 * sigma, middle + 2 * sigma)
-            chart.line("mean", at, middle)
-    edges = (trend.at[0], chart.x_limits[1])
-    if levels:
-        chart.line("baseline", edges, [levels[0]] * 2)
-    if levels and flags:
-        chart.line("threshold", edges, [levels[1]] * 2)
+    The axis always reaches about as far as a flag's limit, so that a steady panel looks steady.
+    """
+    trend, now = figures.trends[name], figures.now.get(name)
+    least = RISE * figures.baseline.value if name == "ohms" and figures.baseline else CELLS
+    margins = INTERVAL_SIGMAS * np.minimum(trend.sigmas, np.quantile(trend.sigmas, 0.9))
+    extent = [*(trend.values - margins), *(trend.values + margins), least, now.value if now else 0]
+    low, high = np.nanmin(extent), np.nanmax(extent)
+    factor, unit = wording.scale(high, "Ω") if name == "ohms" else (100.0, "%")
+    limits = (factor * (low - 0.06 * (high - low)), factor * (high + 0.16 * (high - low)))
+    chart = _of_this_panel(figures, f"{title} over time", limits, unit)
+    chart.line("baseline", chart.x_limits, [0, 0])
+    _draw(chart, trend, factor)
+    flags = [flag for flag, names in FIGURES_OF.items() if name in names]
+    today = [e.at for e in figures.events if e.flag in (flags or FIGURES_OF) and e.raised]
+    if now and today and today[-1] > trend.at[-1]:  # a fault that no whole day has measured yet
+        chart.dots("visit", today[-1:], [factor * now.value])
     _mark_events(chart, figures, flags)
     return chart
 
 
-def voltage(figures: Figures) -> Chart | None:
-    """Each day's voltage at the peak, if some of it has ever been lost."""
-    if not (figures.timeline and any(event.flag == VOLTAGE_LOST for event in figures.events)):
-        return None
-    volts = np.array([day.v_mp for day in figures.days])
-    if not (volts > 0).any():
-        return None
-    limits = (0, 1.25 * float(np.nanmax(volts)))
-    chart = _against_time(figures.timeline, "Voltage at the peak over time", limits, "V")
-    chart.y_axis(5)
-    chart.dots("day few" if len(volts) < 120 else "day dense", figures.timeline.at, volts)
-    _mark_events(chart, figures, (VOLTAGE_LOST,))
+def sparkline(trend: Trend) -> Chart:
+    """The course of the power, for a row of the table of panels."""
+    power = Trend(trend.at, -trend.values, 0 * trend.sigmas, trend.last_slow)
+    limits = (min(-2 * CELLS, power.values.min()), max(CELLS, power.values.max()))
+    chart = Chart("Power over time", (trend.at[0], trend.at[-1]), limits)
+    chart.line("baseline", chart.x_limits, [0, 0])
+    _draw(chart, power, 1.0)
     return chart
 
 
-def _mark_events(chart: Chart, figures: Figures, flags: Sequence[str]) -> None:
-    """A line for each, and words for the last two that were for the worse."""
-    assert figures.timeline
-    events = [event for event in figures.events if event.flag in flags][-_MOST_MARKS:]
-    for event in events:
-        style = "flag" if event.raised else "flag mended"
-        chart.line(style + " sudden" * event.sudden, [event.at] * 2, chart.y_limits)
-    low, high = chart.y_limits
-    for row, event in enumerate([event for event in events if event.raised][:-3:-1]):
-        word = "sudden" if event.sudden else "flagged" if event.logged else "seen"
-        text = f"{word} {figures.timeline.label(event.at)}"
-        chart.note(text, event.at, high - _NOTE_ROW * row * (high - low), "warning")
-
-
-def sparkline(trend: Trend) -> Chart:
-    """The course of Rs, for a row of the table of boards."""
-    stretches = _even_stretches(trend, max(7.0, (trend.at[-1] - trend.at[0]) / 30))
-    at, values = [part.at for part in stretches], [part.value for part in stretches]
-    limits = _padded([*values, values[0] * 0.9, values[0] * 1.1])
-    chart = Chart("Series resistance over time", (at[0], at[-1]), limits)
-    if trend.baseline:
-        chart.line("baseline", chart.x_limits, [trend.baseline.value] * 2)
-    chart.line("mean", at, values)
+def voltage(figures: Figures) -> Chart | None:
+    """Each day's working voltage, or else its voltage at the peak, as it was measured."""
+    days = figures.days[figures.first_judged :]
+    volts = np.array([day.opinion.volts if day.opinion else np.nan for day in days])
+    volts = np.where(volts > 0, volts, [day.v_mp for day in days])
+    if not (figures.timeline and (volts > 0).any()):
+        return None
+    chart = _of_this_panel(figures, "Voltage over time", (0, 1.25 * np.nanmax(volts)), "V")
+    style = "day few" if len(volts) < _COLUMNS / 2 else "day"
+    chart.dots(style, figures.timeline.at[figures.first_judged :], volts)
+    _mark_events(chart, figures, [VOLTAGE_LOST])
     return chart
 
 
@@ -114,12 +75,12 @@ def energy(figures: Figures) -> Chart:
     daily = np.nan_to_num([day.energy_wh for day in figures.days])
     means = [float(daily[period.days].mean()) for period in periods]
     factor, unit = wording.scale(max(means), "Wh")
-    limits = (0, 1.08 * factor * max(means) or 1)
-    chart = _against_time(figures.timeline, f"Energy by {name}", limits, f"{unit} a day")
-    chart.y_axis(5)
+    chart = _of_periods(figures.timeline, periods, f"Energy by {name}", factor * max(means))
+    chart.unit = f"{unit} a day"
     for period, mean in zip(periods, means, strict=True):
         tip = f"{period.label}: {wording.amount(mean, 'Wh')} a day"
         chart.bar("energy", (period.start, period.end), 0, mean * factor, tip)
+    _mark_events(chart, figures, [NEW_PANEL, NO_POWER])
     return chart
 
 
@@ -134,26 +95,12 @@ def outcomes(figures: Figures) -> Chart:
         tops = np.array([0, counts["ok"], counts["ok"] + counts["shaded"], counts.total()])
         tip = f"{period.label}: {counts['ok']:,} of {counts.total():,} accepted"
         stacks.append((tops / len(days), tip))
-    limits = (0, 1.08 * max(tops[-1] for tops, _ in stacks) or 1)
-    chart = _against_time(figures.timeline, f"Scans by {name}", limits, f"{figures.scan}s a day")
-    chart.y_axis(5)
+    most = max(tops[-1] for tops, _ in stacks)
+    chart = _of_periods(figures.timeline, periods, f"Scans by {name}", most)
+    chart.unit = f"{figures.scan}s a day"
     for period, (tops, tip) in zip(periods, stacks, strict=True):
         for k, style in enumerate(("accepted", "shaded", "refused")):
             chart.bar(style, (period.start, period.end), tops[k], tops[k + 1], tip)
-    return chart
-
-
-def shade(figures: Figures) -> Chart:
-    assert figures.timeline
-    name, periods = figures.timeline.periods()
-    counts = [count_outcomes(figures.days[period.days]) for period in periods]
-    percents = [100 * count["shaded"] / max(1, count.total()) for count in counts]
-    limits = (0, min(100, max(10, 1.08 * max(percents))))
-    chart = _against_time(figures.timeline, f"Shaded scans by {name}", limits, "% of scans")
-    chart.y_axis(5)
-    for period, count, percent in zip(periods, counts, percents, strict=True):
-        tip = f"{period.label}: {count['shaded']:,} of {count.total():,} shaded"
-        chart.bar("shaded", (period.start, period.end), 0, percent, tip)
     return chart
 
 
@@ -191,29 +138,53 @@ def knee(estimate: Estimate) -> Chart | None:
     return chart
 
 
-def _even_stretches(trend: Trend, days: float) -> list[Stretch]:
-    """About so long, and all alike: a last one of a day or two would look like a sudden turn."""
-    span_days = trend.at[-1] - trend.at[0] + 1
-    return trend.stretches(span_days / max(1, round(span_days / days)))
+def _draw(chart: Chart, trend: Trend, factor: float) -> None:
+    """Days in a row make a line in a band. A lone visit is a dot on a whisker."""
+    for run in _runs(trend.at, (chart.x_limits[1] - chart.x_limits[0]) / _COLUMNS):
+        at, values = trend.at[run], factor * trend.values[run]
+        margins = INTERVAL_SIGMAS * factor * trend.sigmas[run]
+        if len(run) > 2:
+            chart.band("band", at.tolist(), values - margins, values + margins)
+            chart.line("mean", at, values)
+            continue
+        for moment, value, margin in zip(at, values, margins, strict=True):
+            chart.line("whisker", [moment] * 2, [value - margin, value + margin])
+        chart.dots("visit", at, values)
 
 
-def _against_time(timeline: Timeline, title: str, limits: tuple[float, float], unit: str) -> Chart:
-    chart = Chart(title, timeline.limits, limits, unit)
-    chart.x_axis(timeline.ticks())
+def _runs(at: np.ndarray, column_days: float) -> Iterator[np.ndarray]:
+    """The places of the last day in each column, cut wherever nothing was measured."""
+    gaps = np.flatnonzero(np.diff(at) > max(_BRIDGED_DAYS, 2 * column_days)) + 1
+    for run in np.split(np.arange(len(at)), gaps):
+        yield run[np.diff(at[run] // (column_days or 1), append=np.inf) > 0]
+
+
+def _mark_events(chart: Chart, figures: Figures, flags: Sequence[str]) -> None:
+    """A line for each, and the date of the last that went up."""
+    events = [event for event in figures.events if event.flag in flags][-_MOST_MARKS:]
+    for event in events:
+        style = "flag" if event.raised and event.flag != NEW_PANEL else "flag mended"
+        chart.line(style + " sudden" * event.sudden, [event.at] * 2, chart.y_limits)
+    for event in [event for event in events if event.raised][-1:]:
+        word = "new panel" if event.flag == NEW_PANEL else "flagged"
+        chart.note(f"{word} {figures.date(event)}", event.at, chart.y_limits[1], "warning")
+
+
+def _of_this_panel(figures: Figures, title: str, limits: tuple[float, float], unit: str) -> Chart:
+    assert figures.timeline
+    moments = [*figures.timeline.at[figures.first_judged :], *(e.at for e in figures.events)]
+    axis = figures.timeline.between(min(moments), max(moments))
+    first, last = axis.limits
+    margin = _MARGIN * (last - first)
+    chart = Chart(title, (first - margin, last + margin), limits, unit)
+    chart.x_axis(axis.ticks())
+    chart.y_axis(5)
     return chart
 
 
-def _padded(values: Sequence[float], signed: bool = False) -> tuple[float, float]:
-    low, high = min(values), max(values)
-    pad = max(0.1 * (high - low), (_LEAST_RANGE * abs(high) - (high - low)) / 2)
-    return low - pad if signed else max(0.0, low - pad), high + 1.5 * pad
-
-
-def _unbroken(stretches: Sequence[Stretch], longest_gap_days: float) -> Iterator[slice]:
-    """Runs of stretches, so that no line crosses a time without data."""
-    start = 0
-    for k in range(1, len(stretches)):
-        if stretches[k].at - stretches[k - 1].at > longest_gap_days:
-            yield slice(start, k)
-            start = k
-    yield slice(start, len(stretches))
+def _of_periods(timeline: Timeline, periods: Sequence[Period], title: str, most: float) -> Chart:
+    """The axis holds the first and the last period whole."""
+    chart = Chart(title, (periods[0].start, periods[-1].end), (0, 1.15 * most or 1))
+    chart.x_axis(timeline.ticks())
+    chart.y_axis(5)
+    return chart

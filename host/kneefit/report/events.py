@@ -1,79 +1,95 @@
-"""When each flag went up and down, as the board logged it."""
+"""When each flag went up and down, and when another panel began, as the log has it."""
 
+import math
+from bisect import bisect_left
+from collections.abc import Iterator
+from datetime import datetime
 from typing import NamedTuple
 
-import numpy as np
-
-from kneefit.logs.entries import Entry
-from kneefit.logs.history import BoardHistory
+from kneefit.logs.history import BoardHistory, Change
 from kneefit.report.timeline import Timeline
-from kneefit_core.summary import FLAGS
+from kneefit_core.flags import FLAGS
+from kneefit_core.health.keeper import NEW_PANEL
 
 _DAY_S = 86400
 
 
 class Event(NamedTuple):
-    """A change for the worse if `raised`, at a place on the timeline.
-
-    `size` is in ohms, or a share of the power or of the voltage; NaN if the log does not say.
-    """
+    """A flag that went up or down, or the mark of a new panel, at a place on the timeline."""
 
     flag: str
     at: float
     raised: bool
-    sudden: bool
-    size: float = float("nan")
-    watts: float = float("nan")
-    entry: Entry | None = None  # the record that has its time of day
-    logged: bool = True  # by the board; else the report has found it
-    after: float | None = None  # the last day before it, if that was long before
+    sudden: bool = False
+    size: float = math.nan  # in the flag's unit, as it was first measured
+    time: datetime | None = None  # unless it came with the end of a day
 
-    @property
-    def is_step(self) -> bool:
-        return self.sudden or self.after is not None
+
+def panel_began(history: BoardHistory) -> int:
+    """The index of the present panel's first day. Erasing a board's log begins one too."""
+    days, opinion = history.days, history.opinion
+    if opinion and opinion.fresh and not opinion.figures and _marked_since_last_day(history):
+        return len(days)
+    for index in range(len(days) - 1, 0, -1):
+        day, before = days[index], days[index - 1]
+        erased = (day.boot, day.sequence) <= (before.boot, before.sequence)
+        if erased or (day.summary.opinion and day.summary.opinion.fresh):
+            return index
+    return 0
 
 
 def logged_events(history: BoardHistory, timeline: Timeline | None, first_day: int) -> list[Event]:
-    """The first log format has no record of a change, and the ring of events drops old ones.
+    """The present panel's events, in order. The first is its mark, if it had a forerunner.
 
-    So a change in the days' flags that no record explains is an event too.
+    The ring of events drops old records, so a change in the days' flags is an event too.
     """
-    start_s = history.days[first_day - 1].elapsed_s if first_day else -1
-    marks: list[tuple[int, int, Event | list[str], float]] = []
-    for change in history.changes:
-        if change.elapsed_s > start_s and change.name in FLAGS:
-            at = moment(history, timeline, change)
-            what = (change.raised, change.sudden, change.size, change.watts, change)
-            marks.append((change.elapsed_s, 0, Event(change.name, at, *what), at))
-    if timeline:
-        days = zip(history.days[first_day:], timeline.at[first_day:].tolist(), strict=True)
-        marks += [(day.elapsed_s, 1, day.summary.flags, at) for day, at in days]
-    last_s = history.days[-1].elapsed_s if history.days else -1
-    for fault in history.faults if not history.changes else ():
-        if fault.name in FLAGS and fault.elapsed_s > last_s:  # its day is lost
-            at = moment(history, timeline, fault)
-            marks.append((fault.elapsed_s, 0, Event(fault.name, at, True, False), at))
-
     events: list[Event] = []
     standing: set[str] = set()
-    for _, _, mark, at in sorted(marks, key=lambda mark: mark[:2]):
-        if isinstance(mark, Event):
-            new = [mark] if mark.raised != (mark.flag in standing) else []
+    for _, _, at, news in sorted(_news(history, timeline, first_day), key=lambda each: each[:2]):
+        if isinstance(news, list):
+            new = [Event(flag, at, flag in news) for flag in sorted(standing ^ set(news))]
+        elif news.flag == NEW_PANEL:
+            events, standing, new = [news], set(), []
         else:
-            new = [Event(flag, at, flag in mark, False) for flag in sorted(standing ^ set(mark))]
+            new = [news] if news.raised != (news.flag in standing) else []
         events += new
         standing ^= {event.flag for event in new}
     return events
 
 
-def moment(history: BoardHistory, timeline: Timeline | None, entry: Entry) -> float:
-    """A record's place on the timeline: by its date, or else by the day that it fell in."""
+def _marked_since_last_day(history: BoardHistory) -> bool:
+    ended_s = history.days[-1].elapsed_s if history.days else -1
+    return any(each.name == NEW_PANEL and each.elapsed_s > ended_s for each in history.changes)
+
+
+def _news(
+    history: BoardHistory, timeline: Timeline | None, first_day: int
+) -> Iterator[tuple[int, int, float, Event | list[str]]]:
+    """Each change, and each day's flags, after what puts them in order."""
+    ends_s = [day.elapsed_s for day in history.days]
+    start_s = ends_s[first_day - 1] if first_day else -1
+    if timeline:
+        days = list(zip(history.days, timeline.at.tolist(), strict=True))[first_day:]
+        if first_day and days:
+            yield start_s, 0, days[0][1], Event(NEW_PANEL, days[0][1], True)
+        yield from ((day.elapsed_s, 2, at, day.summary.flags) for day, at in days)
+    for change in history.changes:
+        if change.elapsed_s > start_s and change.name in (*FLAGS, NEW_PANEL):
+            at, time = _moment(change, timeline, ends_s)
+            event = Event(change.name, at, change.raised, change.sudden, change.size, time)
+            yield change.elapsed_s, 1, at, event
+
+
+def _moment(
+    change: Change, timeline: Timeline | None, ends_s: list[int]
+) -> tuple[float, datetime | None]:
+    """A day ends in the night, and what is found then has the date of that day."""
     if timeline is None:
-        return entry.elapsed_s / _DAY_S
-    if entry.time and timeline.dated:
-        return entry.time.timestamp() / _DAY_S
-    day = int(np.searchsorted([day.elapsed_s for day in history.days], entry.elapsed_s))
-    if day < len(timeline.at):
-        return float(timeline.at[day])
-    later_days = (entry.elapsed_s - history.days[-1].elapsed_s) // _DAY_S
-    return float(timeline.at[-1]) + 1 + later_days
+        return change.elapsed_s / _DAY_S, change.time
+    day = bisect_left(ends_s, change.elapsed_s)
+    ended = day < len(ends_s)
+    if change.time and timeline.dated and not (ended and ends_s[day] == change.elapsed_s):
+        return change.time.timestamp() / _DAY_S, change.time
+    if ended:
+        return float(timeline.at[day]), None
+    return float(timeline.at[-1]) + 1 + (change.elapsed_s - ends_s[-1]) // _DAY_S, None

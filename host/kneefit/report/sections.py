@@ -1,4 +1,4 @@
-"""What the page shows of one board, as text and charts that the template only lays out."""
+"""What the page shows of one panel, as text and charts that the template only lays out."""
 
 import math
 from collections import defaultdict
@@ -8,22 +8,26 @@ from typing import NamedTuple
 from kneefit import present
 from kneefit.flags import FLAGS
 from kneefit.logs.entries import Entry, Fault
+from kneefit.logs.text import printable
 from kneefit.reasons import FAULTS, REASONS
-from kneefit.report import charts, wording
+from kneefit.report import charts, losses, wording
 from kneefit.report.chart import Chart
 from kneefit.report.figures import Figures
-from kneefit.report.findings import Finding
-from kneefit.report.findings import when as event_time
+from kneefit.report.findings import size_text
 from kneefit.report.timeline import date_text
 from kneefit.report.trend import LEAST_RATE_SPAN_DAYS, Measure
 from kneefit.report.verdict import Level, Verdict
-from kneefit_core import Pool
-from kneefit_core.summary import RS_RISEN
+from kneefit_core.flags import NO_POWER
 
-_OTHERS = {
-    "n": ("Ideality factor", ""),
-    "nNsVth": ("Diode voltage nNsVth", "V"),
-    "resistance_shunt": ("Shunt resistance", "Ω"),
+# The figures that get a chart: a title, and what moves each.
+_CHARTED = {
+    "ohms": (
+        "Resistance added",
+        "It rises as joints and connectors corrode, in the panel or on the way from it.",
+    ),
+    "cells": ("Lost in the cells", "The share of the power that cracks, shunts and wear take."),
+    "voltage": ("Lost with the voltage", "The share of the power that a lower voltage takes."),
+    "current": ("Lost with the current", "The share of the power that a lower current takes."),
 }
 _OF_A_SCAN = {
     "p_mp": "Peak power",
@@ -59,7 +63,7 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Assessment:
-    """A board's figures and the verdict on them."""
+    """A panel's figures and the verdict on them."""
 
     figures: Figures
     verdict: Verdict
@@ -71,15 +75,21 @@ class Assessment:
     @property
     def rank(self) -> tuple[int, float, float, str]:
         """Sorts the worst first."""
-        change = self.figures.course.share
-        level = list(Level).index(self.verdict.level)
-        return level, -(self.cost_watts or 0.0), -change.value if change else 0.0, self.name
+        verdict = self.verdict
+        watts = math.inf if NO_POWER in verdict.flags else self.cost_watts or 0.0
+        return list(Level).index(verdict.level), -float(verdict.urgent), -watts, self.name
 
     @property
     def cost_watts(self) -> float | None:
-        """What all that is wrong takes in bright sun, if anything is."""
-        costs = [finding.watts for finding in self.verdict.findings if finding.cost]
-        return sum(costs) if costs else None
+        """What the findings take in bright sun, or the measured losses if those take more."""
+        priced = sum(finding.watts for finding in self.verdict.findings if finding.cost)
+        watts = max(priced, losses.lost_watts(self.figures))
+        return min(watts, self._whole_watts or watts) or None
+
+    @property
+    def _whole_watts(self) -> float:
+        wholes = [self.figures.opinion.watts, *(f.whole_watts for f in self.verdict.findings)]
+        return max((watts for watts in wholes if 0 < watts < math.inf), default=0.0)
 
     @property
     def span(self) -> str:
@@ -100,115 +110,69 @@ class Assessment:
 
     @property
     def rs_tile(self) -> Tile:
-        rs, pool = self.figures.rs, self.figures.pool
-        if self._step_of_today:
-            rs, pool = None, Pool()
-            for scan in self.figures.course.last_scans:
-                pool.add(scan.estimate)
-        if rs:
-            now, baseline = rs.now, rs.baseline
-            detail = f"baseline {_determined(baseline, 'Ω')}" if baseline else "no baseline yet"
-        elif pool.count:
-            now = Measure(pool.resistance_series, pool.sigma)
-            detail = f"from the last {wording.counted(pool.count, self.figures.scan)}"
-        else:
-            return Tile(self.rs_title, None, f"no {self.figures.scan} accepted")
-        return Tile(self.rs_title, _determined(now, "Ω"), detail)
+        figures, title = self.figures, f"{self.rs_title} at first"
+        if figures.baseline:
+            return Tile(title, _determined(figures.baseline), "as fitted in its first days")
+        if ohms := figures.resistance_series:
+            return Tile(title, _determined(ohms), f"from the {figures.scan}s so far")
+        return Tile(title, None, f"no {figures.scan} accepted")
 
     @property
     def change_tile(self) -> Tile:
-        course, title = self.figures.course, "Resistance added"
-        if step := self._step_of_today:
-            return Tile(title, f"+{wording.rough(step.size, 'Ω')}", "too new for an interval")
-        if course.share and course.rs_agrees:
-            return _tile(title, course.share.times(100), "%")
-        if course.ohms:
-            return _tile(title, course.ohms, "Ω")
-        return Tile(title, None, "needs a baseline, and days after it")
-
-    @property
-    def fill_tile(self) -> Tile:
-        fill, title = self.figures.course.fill, "Fill factor lost"
-        if self.figures.apparent:
-            return Tile(title, "Cannot be seen", "needs an open-circuit sample")
-        if not fill:
-            return Tile(title, None, "needs a baseline, and days after it")
-        if fill.interval[0] > 0:
-            return _tile(title, fill.times(100), "%", signed=False)
-        most = wording.rough(100 * fill.interval[1], "%")
-        return Tile(title, "None seen", f"at most {most}" if fill.interval[1] > 0 else "")
+        ohms, title = self.figures.now.get("ohms"), "Resistance added"
+        if not ohms:
+            return Tile(title, None, "needs a later day to compare")
+        detail = "in the same weather" if ohms.sigma >= 0 else "too new for an interval"
+        return Tile(title, wording.plus_minus(ohms, "Ω", signed=True), detail)
 
     @property
     def rate_tile(self) -> Tile:
-        rate, title = self.figures.rs and self.figures.rs.rate, "Rate a year"
-        if not rate:
-            return Tile(title, None, f"needs over {LEAST_RATE_SPAN_DAYS} days of clear results")
-        return _tile(title, rate.times(100), "%")
+        trend, title = self.figures.trends.get("total"), "Change in power, a year"
+        if not (trend and trend.rate):
+            return Tile(title, None, f"needs {LEAST_RATE_SPAN_DAYS} days")
+        detail = (
+            "on average" if trend.last_slow == len(trend.at) - 1 else "before the sudden fault"
+        )
+        return Tile(title, wording.percent(trend.rate.times(-1), signed=True), detail)
 
     @property
     def cost_tile(self) -> Tile:
-        cost, bright, title = self.figures.cost, self.figures.bright, "Cost in bright sun"
-        whole = f"of {wording.amount(bright[1], 'W')}" if bright else ""
-        if self.cost_watts:
-            return Tile(title, wording.rough(self.cost_watts, "W"), whole)
-        if not cost:
-            return Tile(title, None, "needs a change to weigh")
-        if cost.watts.interval[0] > 0:
-            return Tile(title, wording.rough(cost.watts.value, "W"), whole)
-        return Tile(title, "None seen", whole)
-
-    @property
-    def _step_of_today(self) -> Finding | None:
-        """A rise that no whole day has measured yet."""
-        new = [f for f in self.verdict.findings if f.flag == RS_RISEN and not f.measured]
-        return new[0] if new and new[0].size > 0 and self.figures.course.last_scans else None
-
-    @property
-    def effective(self) -> str | None:
-        """The effective resistance, and its baseline."""
-        trend = self.figures.trends.get("resistance_effective")
-        if not (trend and trend.baseline):
-            return None
-        now, then = (wording.rough(each.value, "Ω") for each in (trend.now, trend.baseline))
-        return f"{now} now and {then} at first"
-
-    @property
-    def event_rows(self) -> list[tuple[str, str, str, str]]:
-        """What happened, how much, when, and a style; the latest first."""
-        rows = []
-        for event in self.figures.events[::-1][:_MOST_ROWS]:
-            title, size = FLAGS[event.flag].title, ""
-            if 0 < event.size < math.inf and event.raised:
-                ohms = event.flag == RS_RISEN
-                size = wording.rough(*((event.size, "Ω") if ohms else (100 * event.size, "%")))
-            how = [size and f"by {size}", "suddenly" * event.sudden]
-            prompt = event.logged and (event.entry or not event.is_step)
-            how.append("flagged at the time" if prompt else "found with hindsight")
-            rows.append(
-                (
-                    title if event.raised else f"{title}: over",
-                    ", ".join(filter(None, how if event.raised else how[1:2])),
-                    event_time(self.figures, event).removeprefix("on "),
-                    "fault" if event.raised else "mended",
-                )
-            )
-        return rows
+        title, whole = "Cost in bright sun", self._whole_watts
+        of_whole = f"of {wording.amount(whole, 'W')}" if whole else ""
+        if watts := self.cost_watts:
+            return Tile(title, wording.watts_of(watts, whole).removesuffix(of_whole), of_whole)
+        if self.verdict.findings:
+            return Tile(title, "Not known", "")
+        if "total" in self.figures.now:
+            return Tile(title, "None seen", of_whole)
+        return Tile(title, None, "needs a later day to compare")
 
     @property
     def other_trends(self) -> list[tuple[Tile, Chart]]:
-        """nNsVth says nothing new where n is known."""
-        trends = self.figures.trends if self.figures.course.settled else {}
-        shown = []
-        for name, (title, unit) in _OTHERS.items():
-            if name in trends and not (name == "nNsVth" and "n" in trends):
-                trend, details = trends[name], []
-                if change := trend.relative_change:
-                    details.append(f"{wording.percent(change, True)} from baseline")
-                if rate := trend.rate:
-                    details.append(f"{wording.percent(rate, True)} a year")
-                tile = Tile(title, _determined(trend.now, unit), ", ".join(details))
-                shown.append((tile, charts.over_time(self.figures, trend, title, unit)))
+        """Each cause of a loss that can be seen, with its present figure and its chart."""
+        figures, shown = self.figures, []
+        for name, (title, detail) in _CHARTED.items():
+            if name in figures.trends:
+                factor, unit = (1, "Ω") if name == "ohms" else (100, "%")
+                now = figures.now.get(name)
+                value = wording.plus_minus(now.times(factor), unit) if now else None
+                shown.append((Tile(title, value, detail), charts.over_time(figures, name, title)))
         return shown
+
+    @property
+    def event_rows(self) -> list[tuple[str, str, str, str]]:
+        """What happened, how, when, and a style; the latest first."""
+        rows = []
+        for event in self.figures.events[::-1][:_MOST_ROWS]:
+            title, how, style = "New panel", "learned afresh from here on", "mended"
+            if event.flag in FLAGS:
+                title, how = FLAGS[event.flag].title, "the flag came down"
+            if event.flag in FLAGS and event.raised:
+                how, style = "the flag went up", "fault"
+                if 0 < event.size < math.inf:
+                    how += f" at {size_text(event.flag, Measure(event.size, math.nan))}"
+            rows.append((title, how, self.figures.date(event, clock=True), style))
+        return rows
 
     @property
     def outcome_rows(self) -> list[Row]:
@@ -235,7 +199,7 @@ class Assessment:
         return [
             Row(
                 name,
-                FAULTS.get(name, ""),
+                ": ".join(filter(None, [FAULTS.get(name), printable(faults[0].detail, 200)])),
                 sum(fault.count for fault in faults),
                 when(faults[0]),
                 "fault",
@@ -261,26 +225,15 @@ class Assessment:
 
     @property
     def caveats(self) -> list[str]:
-        """What is missing from the log, or was inferred."""
-        figures, notes = self.figures, []
-        timeline = figures.timeline
+        """What is missing from the log, or was assumed."""
+        timeline, notes = self.figures.timeline, []
         if timeline and timeline.undated_days:
             notes.append(
                 f"The date is unknown for {wording.counted(timeline.undated_days, 'day')}. They "
                 "are placed by counting, so days on which the board never ran may be missing, and "
                 "a rate a year may read high."
             )
-        if timeline and figures.first_judged:
-            began = timeline.label(timeline.at[figures.first_judged])
-            notes.append(f"The board's log was begun afresh on {began}, and its baseline with it.")
-        judged = figures.days[figures.first_judged :]
-        other = sum(d.resistance_series >= 0 and d.anchored != figures.anchored for d in judged)
-        if other:
-            notes.append(
-                f"Scans {'without' if figures.anchored else 'with'} an open-circuit sample give a "
-                f"different Rs, so the trends leave out {wording.counted(other, 'day')}."
-            )
-        return notes + self.verdict.warnings
+        return [*notes, *self.verdict.assumed, *self.verdict.warnings]
 
 
 def when(entry: Entry, zone: str = " UTC") -> str:
@@ -290,10 +243,5 @@ def when(entry: Entry, zone: str = " UTC") -> str:
     return f"boot {entry.boot:,}, after {hours:,} h {minutes} min"
 
 
-def _tile(title: str, measure: Measure, unit: str, signed: bool = True) -> Tile:
-    value, detail = wording.centre(measure, unit, signed), wording.interval(measure, unit, signed)
-    return Tile(title, value, detail)
-
-
-def _determined(measure: Measure, unit: str) -> str:
-    return wording.plus_minus(measure, unit) if measure.interval[0] > 0 else "undetermined"
+def _determined(ohms: Measure) -> str:
+    return wording.plus_minus(ohms, "Ω") if ohms.is_positive else "undetermined"

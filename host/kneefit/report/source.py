@@ -29,7 +29,7 @@ class Peers:
     """What the judge found when it was given like panels, traced that day, as this one's past.
 
     `scale` is this panel's length over theirs. `sentences` has one for each of `flags`, and under
-    "" a note on the comparison. `watts` has the cost of those flags for which it is known.
+    "" a note on the comparison. `watts` and `sizes` have those flags for which they are known.
     """
 
     names: list[str]
@@ -38,6 +38,7 @@ class Peers:
     flags: list[str]
     sentences: dict[str, str]
     watts: dict[str, float] = field(default_factory=dict)
+    sizes: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

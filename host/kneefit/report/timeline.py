@@ -38,6 +38,10 @@ class Timeline:
     def limits(self) -> tuple[float, float]:
         return float(np.floor(self.at[0])), float(np.floor(self.at[-1])) + 1
 
+    def between(self, first: float, last: float) -> "Timeline":
+        """The axis for another stretch of time."""
+        return Timeline(np.array([first, last]), self.dated, 0)
+
     def label(self, at: float) -> str:
         if not self.dated:
             return f"day {int(at) + 1:,}"
@@ -100,12 +104,15 @@ class Timeline:
         return f"{name} from {self.label(start)}"
 
 
-def place(days: Sequence[Day]) -> Timeline:
-    """Dated days stand at their dates, and the rest are counted off between and beyond them."""
+def place(days: Sequence[Day], replayed: bool = False) -> Timeline:
+    """Dated days stand at their dates, and the rest are counted off between and beyond them.
+
+    A board stamps a day in the night after it. A `replayed` day has its last reading's time.
+    """
     # A board that sleeps at night logs a shorter day than the one that passed.
     hours = np.array([day.summary.minutes / 60 for day in days])
     counted = np.cumsum(np.where(hours > 24.5, hours / 24, 1.0)) - 0.5
-    anchors = _anchors(days)
+    anchors = _anchors(days, np.minimum(hours / 48, 0.5) if replayed else np.full(len(days), 0.5))
     if not anchors:
         return Timeline(counted, False, len(days))
     indices, dates = list(anchors), np.array(list(anchors.values()))
@@ -117,13 +124,13 @@ def date_text(moment: datetime) -> str:
     return f"{moment.day} {moment:%b %Y}"
 
 
-def _anchors(days: Sequence[Day]) -> dict[int, float]:
+def _anchors(days: Sequence[Day], halves: Floats) -> dict[int, float]:
     """The middle of each dated day, by its index. Of two clocks that clash, the later is right."""
     anchors: dict[int, float] = {}
     ceiling = np.inf
     for index in reversed(range(len(days))):
         if (time := days[index].time) is not None:
-            middle = time.timestamp() / 86400 - 0.5  # a day is stamped in the night after it
+            middle = time.timestamp() / 86400 - halves[index]
             if middle <= ceiling:
                 anchors[index] = ceiling = middle
     return dict(reversed(anchors.items()))

@@ -1,6 +1,7 @@
 """Numbers as the report writes them. Every ± and every range is a 95 % interval."""
 
 import math
+from collections.abc import Sequence
 
 from kneefit.report.trend import Measure
 
@@ -26,36 +27,39 @@ def amount(value: float, unit: str = "") -> str:
 
 
 def plus_minus(measure: Measure, unit: str = "", signed: bool = False) -> str:
-    """Such as `268 ± 4 mΩ`, with the digits that the interval justifies."""
-    factor, unit = scale(max(abs(measure.value), measure.sigma), unit)
-    value, sigma = measure.times(factor)
-    decimals = _decimals(2 * sigma)
-    margin = max(2 * sigma, 10.0**-decimals)
-    text = f"{_digits(value, decimals, signed)}{_GAP}±{_GAP}{_digits(margin, decimals)}"
-    return _with_unit(text, unit)
+    """Such as `268 ± 4 mΩ`, with the digits that the interval justifies; or `about 270 mΩ`."""
+    if not math.isfinite(measure.sigma):
+        return f"about {rough(measure.value, unit, signed)}"
+    measure, unit, decimals = _scaled(measure, unit)
+    margin = _digits(max(measure.margin, 10.0**-decimals), decimals)
+    return _with_unit(f"{_digits(measure.value, decimals, signed)}{_GAP}±{_GAP}{margin}", unit)
 
 
 def centre(measure: Measure, unit: str = "", signed: bool = False) -> str:
-    """The value alone, for use beside its `interval`."""
-    factor, unit = scale(max(abs(measure.value), measure.sigma), unit)
-    value, sigma = measure.times(factor)
-    return _with_unit(_digits(value, _decimals(2 * sigma), signed), unit)
+    """The value alone, with the same digits."""
+    if not math.isfinite(measure.sigma):
+        return rough(measure.value, unit, signed)
+    measure, unit, decimals = _scaled(measure, unit)
+    return fixed(measure.value, decimals, unit, signed)
 
 
-def interval(measure: Measure, unit: str = "", signed: bool = False) -> str:
-    """Such as `+8.9 to +11.2 %`."""
-    factor, unit = scale(max(abs(measure.value), measure.sigma), unit)
-    measure = measure.times(factor)
-    low, high = (_digits(end, _decimals(2 * measure.sigma), signed) for end in measure.interval)
-    return _with_unit(f"{low} to {high}", unit)
+def fixed(value: float, decimals: int, unit: str = "", signed: bool = False) -> str:
+    return _with_unit(_digits(value, decimals, signed), unit)
 
 
-def rough(value: float, unit: str = "") -> str:
+def rough(value: float, unit: str = "", signed: bool = False) -> str:
     """Two significant digits, for what comes with no interval."""
     factor, unit = scale(value, unit) if unit != "W" or value > 1 else (1.0, unit)
     value *= factor
     decimals = max(0, 1 - math.floor(math.log10(abs(value)))) if value else 0
-    return _with_unit(_digits(value, decimals), unit)
+    return fixed(value, decimals, unit, signed)
+
+
+def watts_of(watts: float, whole: float) -> str:
+    """Such as `5.6 W of 226 W`, or the cost alone if the whole is not known."""
+    if not 0 < whole < math.inf:
+        return rough(watts, "W")
+    return f"{rough(watts, 'W') if watts < whole else amount(whole, 'W')} of {amount(whole, 'W')}"
 
 
 def percent(share: Measure, signed: bool = False) -> str:
@@ -77,11 +81,21 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,}{_GAP}{noun}{'' if count == 1 else 's'}"
 
 
+def listed(things: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(things[:-1]), *things[-1:]]))
+
+
 def plain(text: str) -> str:
     """A sentence of the report, for a terminal of any encoding."""
     for fancy, simple in ((_GAP, " "), (_MINUS, "-"), ("±", "+-"), ("Ω", "ohm")):
         text = text.replace(fancy, simple)
     return text
+
+
+def _scaled(measure: Measure, unit: str) -> tuple[Measure, str, int]:
+    factor, unit = scale(max(abs(measure.value), measure.sigma), unit)
+    measure = measure.times(factor)
+    return measure, unit, _decimals(measure.margin)
 
 
 def _decimals(margin: float) -> int:

@@ -1,1 +1,0 @@
-"""The thresholds that the report still judges by, until it shows the one judge."""
