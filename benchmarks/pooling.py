@@ -5,10 +5,8 @@
 Needs KNEEFIT_DATA, and KNEEFIT_UF2 for the timings. Prints Markdown.
 """
 
-import itertools
 import os
 import sys
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,26 +14,6 @@ from tests.support import runs
 from tests.support.emulator import Pico
 
 from kneefit.device import bundle
-from kneefit.report.trend import follow
-from kneefit_core import Estimate
-
-
-def levelled(before: Sequence[Estimate], after: Sequence[Estimate]) -> np.ndarray:
-    """Any two runs in sigmas, with the weather taken out as the report does it.
-
-    The runs are laid out as 24 days, from the first of the two to the second. The slopes come from
-    the steps between them, the warmth from the junction voltage, and the sigmas from the pools.
-    """
-    old, new = runs.as_days(before), runs.as_days(after)
-    apart = []
-    for first, second in itertools.permutations(range(len(old)), 2):
-        others = [day for k, day in enumerate(old) if k not in (first, second)]
-        days = [old[first], *others, new[second]]
-        trend = follow(days, np.arange(len(days), dtype=float), old[0].anchored)
-        values = trend["resistance_series"].values
-        sigmas = [day.sigma["resistance_series"] for day in (days[0], days[-1])]
-        apart.append((values[-1] - values[0]) / np.linalg.norm(sigmas))
-    return np.array(apart)
 
 
 def row(name: str, found: np.ndarray, false: np.ndarray) -> None:
@@ -49,7 +27,6 @@ def detection(data: Path, kind: str) -> None:
     print("|---|---|---|---|---|")
     for name, pairs in runs.readings(len(plain), draws=1000).items():
         row(name, runs.sigmas_apart(plain, worse, pairs), runs.sigmas_apart(plain, plain, pairs))
-    row("any two runs, weather taken out", levelled(plain, worse), levelled(plain, plain))
 
     everything = range(len(plain))
     ohms, sigma = runs.pooled(plain, everything)

@@ -7,8 +7,6 @@ adds only what a board cannot know: that the log is damaged, cut short or old.
 
 from pathlib import Path
 
-import jinja2
-
 from kneefit.logs.history import BoardHistory, load
 from kneefit.logs.text import printable
 from kneefit.report import charts, found, losses, wording
@@ -45,6 +43,8 @@ def assess_history(
 
 def render(boards: list[Assessment]) -> str:
     """The page. It has no script, and asks for nothing beyond itself."""
+    import jinja2  # only a page needs it, and each worker process of `trend` imports this package
+
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__name__),
         autoescape=True,

@@ -16,7 +16,7 @@ def test_a_corroding_panel_is_flagged_in_its_first_year(tmp_path):
     assert seen[-1] == (365, 365) and len(board.figures.days) == 365
     assert [fault.name for fault in board.figures.history.faults] == [RS_RISEN]
     assert board.figures.simulated and board.verdict.rs_risen
-    low, high = board.figures.rs.rate.interval
+    low, high = board.figures.resistance_rate.interval
     assert 0.06 < low < 0.10 < high < 0.14
 
 
