@@ -44,6 +44,8 @@ def allowed(path):
         return CORE | {"sys", "micropython"}
     if path.is_relative_to(ROOT / "shared"):
         return CORE
+    if path.parent.name == "network":
+        return PORTABLE | {"socket"}
     touches_hardware = path.parent.name == "drivers" or path.stem in ("entry", "boot", "main")
     return PORTABLE | HARDWARE if touches_hardware else PORTABLE
 

@@ -44,24 +44,24 @@ class Mosquitto:
 
     def add_guarded_listener(self, username, password):
         """A second port with TLS and a password. Its certificate is for localhost alone."""
-        key, certificate, passwords = (self._folder / name for name in ("key", "cert", "passwd"))
+        key, certificate = self._folder / "key", self._folder / "cert"
         request = (
             "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2 "
             "-subj /CN=localhost -addext subjectAltName=DNS:localhost"
         )
-        for command in (
-            [program("openssl"), *request.split(), "-keyout", key, "-out", certificate],
-            [program("mosquitto_passwd"), "-c", "-b", passwords, username, password],
-        ):
-            subprocess.run(command, check=True, capture_output=True)
-        self.guarded_port = free_port()
-        self._settings += [
-            f"listener {self.guarded_port} 127.0.0.1",
-            f"certfile {certificate}",
-            f"keyfile {key}",
-            f"password_file {passwords}",
-        ]
+        command = [program("openssl"), *request.split(), "-keyout", key, "-out", certificate]
+        subprocess.run(command, check=True, capture_output=True)
+        self.add_login_listener(username, password)
+        self._settings += [f"certfile {certificate}", f"keyfile {key}"]
         return certificate
+
+    def add_login_listener(self, username, password):
+        """A second port with a password and no TLS."""
+        passwords = self._folder / "passwd"
+        command = [program("mosquitto_passwd"), "-c", "-b", passwords, username, password]
+        subprocess.run(command, check=True, capture_output=True)
+        self.guarded_port = free_port()
+        self._settings += [f"listener {self.guarded_port} 127.0.0.1", f"password_file {passwords}"]
 
     def start(self):
         config = self._folder / "mosquitto.conf"
@@ -83,15 +83,15 @@ class Mosquitto:
 
 
 class Recorder:
-    """`latest` maps each topic to its last payload; `heard` lists every topic in turn."""
+    """`latest` maps each topic to its last payload; `heard` and `payloads` list all in turn."""
 
-    def __init__(self, port):
+    def __init__(self, port, topics="#"):
         mqtt = pytest.importorskip("paho.mqtt.client")
-        self.latest, self.heard = {}, []
+        self.latest, self.heard, self.payloads = {}, [], []
         self.client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
         self.client.on_message = self._record
         self.client.connect("127.0.0.1", port)
-        self.client.subscribe("#")
+        self.client.subscribe(topics)
 
     def __enter__(self):
         self.client.loop_start()
@@ -101,9 +101,14 @@ class Recorder:
         self.client.disconnect()
         self.client.loop_stop()
 
+    def history(self, topic):
+        pairs = zip(self.heard, self.payloads, strict=False)
+        return [payload.decode() for heard, payload in pairs if heard == topic]
+
     def wait_for(self, topic, payload):
         until(lambda: self.latest.get(topic) == payload)
 
     def _record(self, client, data, message):
-        self.latest[message.topic] = message.payload.decode()
+        self.latest[message.topic] = message.payload.decode(errors="replace")
         self.heard.append(message.topic)
+        self.payloads.append(message.payload)

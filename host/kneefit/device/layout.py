@@ -11,7 +11,7 @@ OFFERED = frozenset(
     Estimate QUANTITIES Pool Tally extract extract_steps Health Baseline DaySummary CAUSES FLAGS
     OPEN_CIRCUIT Companion Tracker Ramp Listener Monitor Controller Sampler ticks_add ticks_diff
     App Logbook Console Link Settings main _build_app build Sensor Stage Simulated twin
-    unpack_scan Rating TABLE print_exception
+    Network Radio unpack_scan Rating TABLE print_exception
     """.split()  # noqa: SIM905
 )
 
@@ -37,7 +37,14 @@ _LIBRARY_HOMES = (
     "kneefit_fw/ramp",
     _CONTROLLER,
 )
-_LAST_HOMES = (_LOGBOOK, _LISTENER, _CONTROLLER)
+_NETWORK = "kneefit_fw/network/__init__"
+_LAST_HOMES = (_LOGBOOK, _LISTENER, _CONTROLLER, "kneefit_core/payloads", _NETWORK)
+# For each optional table of a board file: its driver, and what else only that table loads.
+_ANNOUNCER = "kneefit_fw/announcer"
+_OPTIONAL = {
+    "network": ("kneefit_fw/drivers/radio", _ANNOUNCER, _NETWORK),
+    "indicator": ("kneefit_fw/drivers/led", _ANNOUNCER, "kneefit_fw/indicator"),
+}
 
 _DRIVERS_BY_TYPE = {
     "adc": ("adc", "sensor"),
@@ -56,7 +63,16 @@ def drivers_of(board: Mapping[str, Any]) -> frozenset[str]:
     """The drivers that `drivers.build` imports for this board."""
     tables = (table for table in board.values() if isinstance(table, dict))
     names = (name for table in tables for name in _DRIVERS_BY_TYPE.get(table.get("type", ""), ()))
-    return frozenset(f"kneefit_fw/drivers/{name}" for name in names)
+    optional = (modules[0] for table, modules in _OPTIONAL.items() if board.get(table))
+    return frozenset((*(f"kneefit_fw/drivers/{name}" for name in names), *optional))
+
+
+def unwanted(drivers: Collection[str] | None) -> set[str]:
+    """The optional modules that a board with these drivers never loads. A library has none."""
+    wanted = (
+        m for modules in _OPTIONAL.values() if modules[0] in (drivers or ()) for m in modules
+    )
+    return {module for modules in _OPTIONAL.values() for module in modules}.difference(wanted)
 
 
 def homes(trees: Trees, drivers: Collection[str] | None) -> dict[str, str]:

@@ -1,10 +1,12 @@
 """Ask the board, tell the broker, and outlast the loss of either."""
 
+import contextlib
+import json
 import threading
 import time
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from kneefit.device.client import Client
@@ -12,7 +14,7 @@ from kneefit.errors import KneefitError
 from kneefit.logs.text import title
 from kneefit.mqtt import messages
 from kneefit.mqtt.broker import Address, Broker
-from kneefit.mqtt.meter import Meter
+from kneefit.mqtt.meter import Meter, meter_file
 
 _SYNC_S = 0.1  # how soon a broker that has come back gets the topics again
 _RETRY_S = 2.0  # at most, between tries for a lost board
@@ -26,6 +28,7 @@ class Settings:
     discovery_prefix: str | None = "homeassistant"
     interval_s: float = 10.0
     timeout_s: float | None = None
+    state_folder: Path | None = None  # for the energy count
 
 
 class Bridge:
@@ -36,7 +39,7 @@ class Bridge:
         self._broker: Broker | None = None
         self._topics: messages.Topics | None = None
         self._board_lost = False
-        self._meters: defaultdict[str, Meter] = defaultdict(Meter)  # by board
+        self._meters: dict[str, Meter] = {}  # by board
 
     def run(self, stop: threading.Event) -> None:
         """Until `stop` is set. A failure before both sides have answered once is an error."""
@@ -86,7 +89,24 @@ class Bridge:
                 self._broker.close()
             self._broker, self._topics = broker, topics
             self._say(f"Publishing {title(status)} to {settings.address} as {topics.of('#')}")
+            if "network" in status:
+                self._say(
+                    "warning: this board also publishes by itself. Stop the bridge, unless the "
+                    "board uses another broker or prefix"
+                )
+        if topics.node not in self._meters:
+            self._meters[topics.node] = self._meter_for(self._broker, topics.of("state"))
         return self._broker, topics
+
+    def _meter_for(self, broker: Broker, topic: str) -> Meter:
+        """The file outlives a broker that forgets, and the broker a move to another computer."""
+        published_kwh = None
+        with contextlib.suppress(ValueError, KeyError, TypeError, RecursionError):
+            published_kwh = messages.number(json.loads(broker.retained(topic))["energy_kwh"])
+        folder = self._settings.state_folder
+        return Meter(
+            folder and meter_file(folder, f"{self._settings.address}/{topic}"), published_kwh
+        )
 
     def _rest(self, seconds: float, stop: threading.Event) -> None:
         end = time.monotonic() + seconds

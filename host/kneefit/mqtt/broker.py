@@ -1,4 +1,4 @@
-"""A connection to a broker that keeps a set of retained topics up to date."""
+"""A connection to a broker, and one that keeps a set of retained topics up to date."""
 
 import hashlib
 import ipaddress
@@ -18,6 +18,8 @@ ONLINE, OFFLINE = "online", "offline"
 
 _KEEPALIVE_S = 30  # the broker publishes the will after one and a half of these
 _ANSWER_S = 10.0
+
+Listener = Callable[[bytes], None]
 
 
 @dataclass(frozen=True)
@@ -66,38 +68,24 @@ class Address:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
-class Broker:
-    """Holds the latest payload of each topic, and sends them all again after any outage.
+class Connection:
+    """A client of a broker, whose errors say what to do. paho's thread reconnects by itself."""
 
-    Nothing queues up while the broker is away. paho's thread reconnects and only sets flags;
-    all publishing happens in `sync`, on the caller's thread, so that it stays in order.
-    """
-
-    def __init__(
-        self,
-        address: Address,
-        availability_topic: str,
-        birth_topic: str | None,
-        say: Callable[[str], None],
-    ) -> None:
+    def __init__(self, address: Address, client_id: str, say: Callable[[str], None]) -> None:
         self._address, self._say = address, say
-        self._availability_topic, self._birth_topic = availability_topic, birth_topic
-        self._wanted: dict[str, str] = {}
-        self._sent: dict[str, str] = {}
-        self._answered, self._resend = threading.Event(), threading.Event()
+        self._answered, self._unsubscribed = threading.Event(), threading.Event()
         self._trouble: str | None = None
         self._running = False
+        self._listeners: dict[str, Listener] = {}
         mqtt = require("paho.mqtt.client", "mqtt")
-        # A fixed id makes the broker drop a dead session, and its will, before the new one begins.
-        client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, _client_id(availability_topic))
-        client.will_set(availability_topic, OFFLINE, qos=1, retain=True)
+        client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, client_id)
         client.reconnect_delay_set(1, 30)
         if address.username:
             client.username_pw_set(address.username, address.password)
         if address.tls:
             client.tls_set_context(address.tls)
         client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
-        client.on_message = self._on_message
+        client.on_unsubscribe = lambda *_: self._unsubscribed.set()
         self._client = client
 
     def connect(self) -> None:
@@ -119,6 +107,90 @@ class Broker:
             self.close()
             raise KneefitError(self._trouble or f"no MQTT answer from {self._address}")
         self._running = True
+
+    def listen(self, topic: str, listener: Listener) -> None:
+        """Have each payload on `topic` handed over on paho's thread, after any outage too."""
+        self._listeners[topic] = listener
+        self._client.message_callback_add(topic, lambda _, __, message: listener(message.payload))
+        self._client.subscribe(topic)
+
+    def send(self, topic: str, payload: bytes) -> None:
+        """Once at most, and not retained."""
+        self._client.publish(topic, payload)
+
+    def all_retained(self, topics: str) -> dict[str, bytes]:
+        """What the broker holds under a filter. It sends that before it confirms the end."""
+        found: dict[str, bytes] = {}
+        self._client.message_callback_add(
+            topics, lambda _, __, message: found.update({message.topic: message.payload})
+        )
+        self._unsubscribed.clear()
+        self._client.subscribe(topics)
+        self._client.unsubscribe(topics)
+        self._unsubscribed.wait(_ANSWER_S)
+        self._client.message_callback_remove(topics)
+        return dict(found)
+
+    def retained(self, topic: str) -> bytes:
+        return self.all_retained(topic).get(topic, b"")
+
+    def close(self) -> None:
+        self._running = False
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    def _on_connect(self, client: Any, _data: Any, _flags: Any, code: Any, _more: Any) -> None:
+        if code.is_failure:
+            self._report(
+                f"{self._address} refuses the connection ({code}); check --username and "
+                + PASSWORD_VARIABLE
+            )
+            return
+        if self._trouble:
+            self._say(f"Connected to {self._address} again")
+        self._trouble = None
+        for topic in list(self._listeners):
+            client.subscribe(topic)
+        self._answered.set()
+
+    def _on_disconnect(self, *_: Any) -> None:
+        if self._trouble or (self._answered.is_set() and not self._running):
+            return
+        if self._running:
+            self._report(f"Lost {self._address}; trying again")
+        else:
+            self._report(f"{self._address} hung up; if it expects TLS, add --tls")
+
+    def _report(self, trouble: str) -> None:
+        if self._running and trouble != self._trouble:
+            self._say(trouble)
+        self._trouble = trouble
+        self._answered.set()
+
+
+class Broker(Connection):
+    """Holds the latest payload of each topic, and sends them all again after any outage.
+
+    Nothing queues up while the broker is away. paho's thread only sets flags; all publishing
+    happens in `sync`, on the caller's thread, so that it stays in order.
+    """
+
+    def __init__(
+        self,
+        address: Address,
+        availability_topic: str,
+        birth_topic: str | None,
+        say: Callable[[str], None],
+    ) -> None:
+        # A fixed id makes the broker drop a dead session, and its will, before the new one begins.
+        super().__init__(address, _client_id(availability_topic), say)
+        self._availability_topic = availability_topic
+        self._wanted: dict[str, str] = {}
+        self._sent: dict[str, str] = {}
+        self._resend = threading.Event()
+        self._client.will_set(availability_topic, OFFLINE, qos=1, retain=True)
+        if birth_topic:
+            self.listen(birth_topic, self._on_birth)
 
     def set(self, topics: dict[str, str]) -> None:
         self._wanted.update(topics)
@@ -146,41 +218,15 @@ class Broker:
             farewell = self._client.publish(self._availability_topic, OFFLINE, qos=1, retain=True)
             with suppress(RuntimeError):  # the connection has just gone, and the will is sent
                 farewell.wait_for_publish(2)
-        self._client.disconnect()
-        self._client.loop_stop()
+        super().close()
 
-    def _on_connect(self, client: Any, _data: Any, _flags: Any, code: Any, _more: Any) -> None:
-        if code.is_failure:
-            self._report(
-                f"{self._address} refuses the connection ({code}); check --username and "
-                + PASSWORD_VARIABLE
-            )
-            return
-        if self._trouble:
-            self._say(f"Connected to {self._address} again")
-        self._trouble = None
-        if self._birth_topic:
-            client.subscribe(self._birth_topic)
+    def _on_connect(self, client: Any, data: Any, flags: Any, code: Any, more: Any) -> None:
         self._resend.set()
-        self._answered.set()
+        super()._on_connect(client, data, flags, code, more)
 
-    def _on_disconnect(self, *_: Any) -> None:
-        if self._trouble or (self._answered.is_set() and not self._running):
-            return
-        if self._running:
-            self._report(f"Lost {self._address}; trying again")
-        else:
-            self._report(f"{self._address} hung up; if it expects TLS, add --tls")
-
-    def _on_message(self, _client: Any, _data: Any, message: Any) -> None:
-        if message.payload == ONLINE.encode():  # Home Assistant has started
+    def _on_birth(self, payload: bytes) -> None:
+        if payload == ONLINE.encode():  # Home Assistant has started
             self._resend.set()
-
-    def _report(self, trouble: str) -> None:
-        if self._running and trouble != self._trouble:
-            self._say(trouble)
-        self._trouble = trouble
-        self._answered.set()
 
 
 def _client_id(topic: str) -> str:

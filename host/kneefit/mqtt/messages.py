@@ -1,4 +1,8 @@
-"""The topics of one board, and what is published on them."""
+"""The topics of one board, and Home Assistant's description of them.
+
+A board that publishes by itself fills the same topics with the same code, and gets these
+descriptions in its bundle.
+"""
 
 import re
 from dataclasses import dataclass
@@ -7,12 +11,21 @@ from typing import Any, NamedTuple
 from kneefit import present
 from kneefit.errors import KneefitError
 from kneefit.flags import FLAGS
-from kneefit.logs.entries import Scan, utc
+from kneefit.logs.entries import Scan
 from kneefit.logs.text import folder_name, printable
-from kneefit_core import Estimate, __version__
+from kneefit_core import __version__
+from kneefit_fw.network.topics import (
+    APPARENT_RS,
+    LISTS,
+    OPTIONAL_READINGS,
+    READINGS,
+    WORDS,
+    date_scan,
+    estimate_topic,
+    state_topic,
+)
 
-_READINGS = ("volts", "amps", "out_volts", "out_amps", "cell_temp_c", "board_temp_c")
-_RS, _APPARENT_RS = "resistance_series", "resistance_series_apparent"
+_LONGEST_STATE = 255  # characters; Home Assistant rejects a longer one
 
 
 class Sensor(NamedTuple):
@@ -24,7 +37,16 @@ class Sensor(NamedTuple):
     decimals: int | None = None  # None for what is no measurement
 
 
+class Entity(NamedTuple):
+    topic: str
+    config: dict[str, Any]
+    needs: str  # the reading without which it does not exist, if any
+
+
 _SENSORS = (
+    Sensor("state", "verdict", "Verdict"),
+    Sensor("state", "advice", "What to check"),
+    Sensor("state", "doubt", "Doubt"),
     Sensor("state", "volts", "Panel voltage", "V", "voltage", 2),
     Sensor("state", "amps", "Panel current", "A", "current", 2),
     Sensor("state", "watts", "Panel power", "W", "power", 1),
@@ -40,13 +62,12 @@ _SENSORS = (
     Sensor("estimate", "p_mp", "Peak power", "W", "power", 1),
     Sensor("estimate", "v_mp", "Voltage at the peak", "V", "voltage", 2),
     Sensor("estimate", "v_oc", "Open-circuit voltage", "V", "voltage", 2),
-    Sensor("estimate", _RS, "Series resistance", "Ω", None, 3),
-    Sensor("estimate", _APPARENT_RS, "Apparent series resistance", "Ω", None, 3),
+    Sensor("estimate", "resistance_series", "Series resistance", "Ω", None, 3),
+    Sensor("estimate", APPARENT_RS, "Apparent series resistance", "Ω", None, 3),
     Sensor("estimate", "resistance_effective", "Effective resistance", "Ω", None, 3),
     Sensor("estimate", "resistance_shunt", "Shunt resistance", "Ω", None, 0),
     Sensor("estimate", "n", "Ideality factor", None, None, 2),
 )
-_PROBLEMS = {"faults": "Fault", "flags": "Panel health"}
 
 
 def check_prefix(option: str, prefix: str) -> None:
@@ -75,66 +96,83 @@ def readings(
     topics: Topics, status: dict[str, Any], scans: list[Scan], energy_kwh: float | None = None
 ) -> dict[str, str]:
     """The board's present state and its last accepted estimate."""
-    state: dict[str, Any] = {name: number(status.get(name)) for name in _READINGS}
-    state |= {"watts": watts(status), "energy_kwh": energy_kwh}
-    state |= {name: _word(status.get(name)) for name in ("state", "reason", "waiting")}
-    state |= {name: _words(status.get(name)) for name in _PROBLEMS}
-    state["last_scan"] = _word(scans[-1].estimate.status) if scans else None
+    last_scan = _word(scans[-1].estimate.status) if scans else None
     accepted = next((scan for scan in scans if scan.estimate.status == "ok"), None)
-    estimate = _determined(accepted.estimate if accepted else Estimate("none"))
-    estimate["time"] = accepted and _time(accepted, status)
+    estimate = estimate_topic(None, None)
+    if accepted:
+        estimate = estimate_topic(accepted.estimate, _utc_s(accepted, status))
     return {
-        topics.of("state"): present.json_line(state),
+        topics.of("state"): present.json_line(state_topic(_tamed(status), last_scan, energy_kwh)),
         topics.of("estimate"): present.json_line(estimate),
     }
 
 
-def _determined(estimate: Estimate) -> dict[str, Any]:
-    """Null for what is undetermined; apparent Rs apart, so that no graph mixes the two kinds."""
-    known = [name for name in present.NUMBERS if name not in estimate.undetermined]
-    record: dict[str, Any] = dict.fromkeys((*present.NUMBERS, _APPARENT_RS))
-    sigma = dict(record)
-    for name in known:
-        key = _APPARENT_RS if name == _RS and not estimate.anchored else name
-        record[key], sigma[key] = getattr(estimate, name), estimate.sigma.get(name)
-    return record | {"sigma": sigma, "undetermined": list(estimate.undetermined)}
+def _tamed(status: dict[str, Any]) -> dict[str, Any]:
+    """What came over the link is untrusted: only values of the expected kinds and sizes pass."""
+    tamed: dict[str, Any] = {name: number(status.get(name)) for name in READINGS}
+    tamed |= {name: _word(status.get(name)) for name in WORDS}
+    tamed |= {name: _words(status.get(name)) for name in LISTS}
+    known = [flag for flag in tamed["flags"] if flag in FLAGS]
+    if isinstance(status.get("advice"), str):
+        tamed["advice"] = printable(status["advice"], _LONGEST_STATE)
+    elif known:  # older firmware has no sentence of its own
+        tamed["advice"] = FLAGS[known[0]].check
+    if isinstance(unseen := status.get("unseen"), dict):
+        tamed["unseen"] = dict(zip(_words([*unseen]), _words([*unseen.values()]), strict=True))
+    if isinstance(status.get("urgent"), bool):
+        tamed["urgent"] = status["urgent"]
+    return tamed
 
 
-def _time(scan: Scan, status: dict[str, Any]) -> str | None:
-    """A scan from before the clock was set is dated by the uptime."""
-    moment, now_s, uptime_s = scan.time, number(status.get("utc_s")), status.get("uptime_s")
-    if moment is None and now_s and isinstance(uptime_s, int) and 0 <= uptime_s < now_s < 2**32:
-        moment = utc(now_s - uptime_s + scan.uptime_s)
-    return moment.isoformat() if moment else None
+def _utc_s(scan: Scan, status: dict[str, Any]) -> int | None:
+    now_s, uptime_s = status.get("utc_s"), status.get("uptime_s")
+    if not (
+        isinstance(now_s, int) and isinstance(uptime_s, int) and 0 <= uptime_s < now_s < 2**32
+    ):
+        now_s, uptime_s = None, 0
+    return date_scan(
+        int(scan.time.timestamp()) if scan.time else 0, scan.uptime_s, now_s, uptime_s
+    )
 
 
 def discovery(topics: Topics, status: dict[str, Any]) -> dict[str, str]:
     """Home Assistant's configuration for each entity. A sensor that the board lacks gets none."""
     if topics.discovery_prefix is None:
         return {}
-    entities = {
-        ("sensor", sensor.key): _sensor(topics, sensor)
-        for sensor in _SENSORS
-        if sensor.key not in _READINGS[2:] or status.get(sensor.key) is not None
+    shared = shared_config(topics, status.get("name") or topics.board_id, status.get("version"))
+    return {
+        entity.topic: present.json_line(entity.config | shared)
+        for entity in entities(topics)
+        if not entity.needs or status.get(entity.needs) is not None
     }
-    entities |= {("binary_sensor", key): _problem(topics, key) for key in _PROBLEMS}
-    entities |= {("binary_sensor", flag): _flag(topics, flag) for flag in FLAGS}
-    name = printable(status.get("name") or topics.board_id, 64)
-    common = {
+
+
+def entities(topics: Topics) -> list[Entity]:
+    configs = {("sensor", sensor.key): _sensor(topics, sensor) for sensor in _SENSORS}
+    configs |= {("binary_sensor", key): config for key, config in _problems(topics).items()}
+    device = f"kneefit_{topics.node}"
+    return [
+        Entity(
+            f"{topics.discovery_prefix}/{component}/{device}/{key}/config",
+            config | {"unique_id": f"{device}_{key}"},
+            key if key in OPTIONAL_READINGS else "",
+        )
+        for (component, key), config in configs.items()
+    ]
+
+
+def shared_config(topics: Topics, board_name: object, version: object) -> dict[str, Any]:
+    """What every entity's configuration ends with."""
+    name = printable(board_name, 64)
+    return {
         "availability_topic": topics.of("availability"),
         "origin": {"name": "kneefit", "sw_version": __version__},
         "device": {
             "identifiers": [f"kneefit_{topics.node}"],
             "name": f"kneefit {name}",
             "model": name,
-            "sw_version": printable(status.get("version"), 32),
+            "sw_version": printable(version, 32),
         },
-    }
-    return {
-        f"{topics.discovery_prefix}/{component}/kneefit_{topics.node}/{key}/config": (
-            present.json_line(config | common | {"unique_id": f"kneefit_{topics.node}_{key}"})
-        )
-        for (component, key), config in entities.items()
     }
 
 
@@ -156,26 +194,44 @@ def _sensor(topics: Topics, sensor: Sensor) -> dict[str, Any]:
         config |= _attribute(topics.of("estimate"), "sigma", f"sigma.{sensor.key}")
     elif sensor.key == "state":
         config |= _attribute(topics.of("state"), "reason", "reason")
+    elif sensor.key == "verdict":
+        config |= _attribute(topics.of("state"), "unseen", "unseen")
+    elif sensor.key == "advice":
+        config["value_template"] = (
+            "{{ value_json.advice or ('Nothing' if value_json.verdict == 'healthy' else None) }}"
+        )
+    elif sensor.key == "doubt":
+        config["value_template"] = "{{ value_json.doubt or 'nothing' }}"
     return {key: value for key, value in config.items() if value is not None}
 
 
-def _problem(topics: Topics, key: str) -> dict[str, Any]:
-    return {
-        "name": _PROBLEMS[key],
-        "state_topic": topics.of("state"),
-        "value_template": "{{ 'ON' if value_json.KEY else 'OFF' }}".replace("KEY", key),
-        "device_class": "problem",
-        **_attribute(topics.of("state"), key, key),
-    }
+def _problems(topics: Topics) -> dict[str, dict[str, Any]]:
+    """Each is on if it has been found, off if it has been ruled out, and otherwise unknown."""
 
+    def problem(name: str, found: str, unsure: str) -> dict[str, Any]:
+        return {
+            "name": name,
+            "state_topic": topics.of("state"),
+            "value_template": f"{{{{ 'ON' if {found} else None if {unsure} else 'OFF' }}}}",
+            "device_class": "problem",
+        }
 
-def _flag(topics: Topics, flag: str) -> dict[str, Any]:
-    return {
-        "name": FLAGS[flag].title,
-        "state_topic": topics.of("state"),
-        "value_template": f"{{{{ 'ON' if '{flag}' in value_json.flags else 'OFF' }}}}",
-        "device_class": "problem",
+    # Older firmware gives no verdict, but does say that it is learning.
+    learning = "not value_json.verdict and 'learning' in value_json.unseen.values()"
+    unsure = f"value_json.verdict == 'unknown' or value_json.doubt == 'cell_count' or {learning}"
+    problems = {
+        "faults": problem("Fault", "value_json.faults", "false"),
+        "flags": problem(
+            "Panel health", "value_json.flags or value_json.verdict == 'look'", unsure
+        ),
+        "urgent": problem("Urgent", "value_json.urgent", f"value_json.urgent is none or {unsure}"),
     }
+    for key in LISTS:
+        problems[key] |= _attribute(topics.of("state"), key, key)
+    for flag, row in FLAGS.items():
+        unseen = f"'{flag}' in value_json.unseen or {unsure}"
+        problems[flag] = problem(row.title, f"'{flag}' in value_json.flags", unseen)
+    return problems
 
 
 def _attribute(topic: str, name: str, path: str) -> dict[str, str]:

@@ -10,6 +10,7 @@ import threading
 
 import pytest
 
+from kneefit.device.client import Client
 from kneefit.mqtt.bridge import Bridge, Settings
 from kneefit.mqtt.broker import PASSWORD_VARIABLE, Address
 from kneefit.sim.scenario import Scenario
@@ -45,14 +46,17 @@ def board(port=0, board_id="roof"):
         yield until(lambda: urls)[0]
 
 
-def bridge(url, broker, said):
-    settings = Settings(url, Address("127.0.0.1", broker.port), interval_s=0.1)
+def bridge(url, broker, said, folder=None):
+    settings = Settings(
+        url, Address("127.0.0.1", broker.port), interval_s=0.1, state_folder=folder
+    )
     return running(Bridge(settings, said.append).run)
 
 
 @pytest.fixture
 def broker(tmp_path, monkeypatch):
     monkeypatch.delenv(PASSWORD_VARIABLE, raising=False)
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     server = Mosquitto(tmp_path)
     server.certificate = server.add_guarded_listener("owner", "open sesame")
     server.start()
@@ -106,6 +110,25 @@ def test_a_lost_board_is_offline_until_it_returns_and_another_gets_its_own_topic
             seen.wait_for("kneefit/shed/availability", "online")
             assert seen.latest[AVAILABILITY] == "offline"
     assert any("Waiting for the board" in line for line in said)
+
+
+@pytest.mark.parametrize("lost", ["the file", "the retained topics"])
+def test_the_energy_does_not_fall_when_the_bridge_restarts_after_a_power_cut(
+    broker, tmp_path, monkeypatch, lost
+):
+    def published(energy_wh, folder):
+        counted = lambda self, status=Client.status: status(self) | {"energy_wh": energy_wh}  # noqa: E731
+        with monkeypatch.context() as patch, Recorder(broker.port) as seen:
+            patch.setattr(Client, "status", counted)
+            with board() as url, bridge(url, broker, [], folder):
+                seen.wait_for(AVAILABILITY, "online")
+        return [json.loads(state)["energy_kwh"] for state in seen.history("kneefit/roof/state")]
+
+    assert set(published(5080, tmp_path)) == {5.08}
+    if lost == "the retained topics":
+        broker.stop()
+        broker.start()
+    assert set(published(5000, tmp_path / "new" if lost == "the file" else tmp_path)) == {5.08}
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no such signals")

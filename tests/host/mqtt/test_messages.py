@@ -5,10 +5,11 @@ import jinja2
 import pytest
 
 from kneefit.errors import KneefitError
+from kneefit.flags import FLAGS
 from kneefit.logs.entries import Scan
 from kneefit.mqtt import messages
 from kneefit.mqtt.broker import Address
-from kneefit_core.summary import FLAGS
+from kneefit_core.opinion import Opinion
 from support.cable import NOON_S, scan
 
 TOPICS = messages.Topics("kneefit", "homeassistant", "roof")
@@ -64,6 +65,7 @@ def test_a_scan_from_before_the_clock_was_set_is_dated_by_the_uptime():
 def test_nothing_that_a_board_says_can_break_a_topic_or_a_payload():
     topics = messages.Topics("kneefit", "homeassistant", "a/#/+ {{x}}")
     status = {"id": topics.board_id, "name": "\x00", "volts": "9", "amps": 1e999, "faults": 7}
+    status |= {"flags": [[1]], "unseen": {"a": [1e999]}, "verdict": {}, "urgent": 1e999}
     for topic, payload in (
         messages.discovery(topics, status) | messages.readings(topics, status, [])
     ).items():
@@ -100,8 +102,35 @@ def test_a_prefix_takes_no_wildcard(cli):
 
 def test_each_flag_has_a_problem_sensor_of_its_own():
     shown = states(STATUS | {"flags": ["voltage_lost"], "waiting": "no_room"})
-    assert [shown[flag] for flag in FLAGS] == ["OFF", "OFF", "ON"]
+    assert {flag: shown[flag] for flag in FLAGS} == dict.fromkeys(FLAGS, "OFF") | {
+        "voltage_lost": "ON"
+    }
     assert shown["waiting"] == "no_room"
+
+
+@pytest.mark.parametrize(
+    "unsure",
+    [
+        {"verdict": "unknown", "urgent": False},
+        {"verdict": "healthy", "urgent": False, "doubt": "cell_count"},
+        {"unseen": {"rs_risen": "learning"}},
+        {"doubt": "cell_count"},
+    ],
+    ids=["learning", "doubting", "older and learning", "older and doubting"],
+)
+def test_no_problem_sensor_says_ok_while_the_board_is_unsure(unsure):
+    shown = states(STATUS | unsure)
+    assert {shown[key] for key in (*FLAGS, "flags", "urgent")} == {"None"}
+    assert (shown["doubt"], shown["faults"]) == (unsure.get("doubt", "nothing"), "OFF")
+    assert states(STATUS | unsure | {"flags": ["voltage_lost"]})["voltage_lost"] == "ON"
+
+
+def test_a_healthy_panel_says_what_was_not_looked_at():
+    unseen = {"fill_lost": "no_open_circuit"}
+    shown = states(STATUS | {"verdict": "healthy", "urgent": False, "unseen": unseen})
+    assert (shown["verdict"], shown["verdict", "attributes"]) == ("healthy", {"unseen": unseen})
+    assert [shown[key] for key in ("flags", "urgent", "rs_risen")] == ["OFF"] * 3
+    assert (shown["fill_lost"], shown["advice"]) == ("None", "Nothing")
 
 
 def test_the_energy_sensor_is_one_that_the_energy_dashboard_takes():
@@ -120,3 +149,15 @@ def test_the_effective_resistance_is_published_with_its_sigma():
     shown = states(STATUS, estimate)
     assert shown["resistance_effective"] == "0.5"
     assert shown["resistance_effective", "attributes"] == {"sigma": 0.125}
+
+
+@pytest.mark.parametrize("flag", FLAGS)
+def test_each_finding_of_the_judge_reaches_home_assistant_whole(flag):
+    opinion = Opinion()
+    opinion.findings[flag] = (1.0, 20.0, True)
+    told = {key: getattr(opinion, key) for key in ("verdict", "flags", "urgent", "advice")}
+    shown = states(STATUS | told)
+    assert (shown["verdict"], shown["flags"], shown[flag]) == ("look", "ON", "ON")
+    assert shown["urgent"] == ("ON" if FLAGS[flag].urgent else "OFF")
+    assert shown["advice"].endswith(FLAGS[flag].check) and len(shown["advice"]) <= 255
+    assert states(STATUS | {"flags": [flag]})["advice"] == FLAGS[flag].check

@@ -30,3 +30,26 @@ def test_a_boards_own_count_is_followed_and_its_falls_are_not():
     counts = [50.0, 50.25, 50.125, 50.5, 0.0, 1.0]
     readings = [meter.read(look(0) | {"energy_wh": 1000 * kwh}) for kwh in counts]
     assert readings == [50.0, 50.25, 50.25, 50.625, 50.625, 51.625]
+
+
+def test_a_restart_goes_on_from_the_file_and_counts_what_it_missed(tmp_path):
+    file = tmp_path / "state" / "meter.json"
+    first = Meter(file)
+    assert [first.read({"energy_wh": wh}) for wh in (5080, 5000)] == [5.08, 5.08]
+    assert Meter(file).read({"energy_wh": 5300}) == 5.38
+
+
+@pytest.mark.parametrize(
+    "content",
+    [b"", b"[]", b"\xff\xfe", b'{"total_wh": NaN, "counted_wh": 0}', b'{"total_wh": "9"}'],
+)
+def test_a_damaged_file_leaves_the_count_to_the_broker_and_the_board(tmp_path, content):
+    (tmp_path / "meter.json").write_bytes(content)
+    assert Meter(tmp_path / "meter.json", published_kwh=5.08).read({"energy_wh": 5000}) == 5.08
+
+
+def test_a_folder_that_cannot_be_written_is_one_warning(tmp_path, caplog):
+    (tmp_path / "file").touch()
+    meter = Meter(tmp_path / "file" / "meter.json")
+    assert [meter.read({"energy_wh": wh}) for wh in (1000, 2000)] == [1, 2]
+    assert len(caplog.records) == 1
