@@ -27,6 +27,11 @@ def uf2():
     return _path_from("KNEEFIT_UF2", "a MicroPython image for the emulator")
 
 
+@pytest.fixture(scope="session")
+def uf2_w():
+    return _path_from("KNEEFIT_UF2_W", "a MicroPython image for the emulated Pico W")
+
+
 @pytest.fixture(params=["cpython", "single", "micropython"])
 def runtime(request):
     """Each way to run device code; see support.runtimes."""

@@ -70,6 +70,10 @@ def _build_app(settings: Settings, sensor: "Any", stage: "Any") -> App:
         logbook = Logbook("log")
     armed, store = settings.is_armed(), settings.store_armed
     board, settings.board = settings.board, {}  # each part keeps only what it needs of it
+    if "network" in board or "indicator" in board:
+        from .announcer import AnnouncingApp
+
+        return AnnouncingApp(board, sensor, stage, logbook, Console(), board_id, armed, store)
     return App(board, sensor, stage, logbook, Console(), board_id, armed, store)
 
 

@@ -56,6 +56,7 @@ FAULTS = {
     "health_failed": "the day's summary could not be kept",
     "log_failed": "the log could not be written",
     "link_failed": "the code that answers on the serial port failed",
+    "indicator_failed": "the LED cannot be driven: check indicator.pin in the board file",
     **{name: flag.title.lower() for name, flag in flags.FLAGS.items()},
 }
 
@@ -110,11 +111,34 @@ UNSURE = {
     "voltage_lost": "the lost voltage hides them",
 }
 
+# Why a board with [network] is not online. Tracking and the log go on, and it tries again.
+NETWORK = {
+    "connecting": "the board has only just begun to connect",
+    "radio_failed": "the radio does not start: the board needs Wi-Fi, and a MicroPython with it",
+    "no_access_point": "no access point of that name is in reach on 2.4 GHz: check network.ssid",
+    "wrong_password": "the access point refuses the password: set KNEEFIT_WIFI_PASSWORD, and "
+    "flash again",
+    "not_joined": "the board has lost the access point, or cannot join it: the signal may be weak",
+    "no_address": "the board has joined, but the router gives it no address",
+    "name_not_found": "nobody answers to the server's name: check it, or give its IPv4 address",
+    "broker_unreachable": "nothing takes a connection at the broker's address and port",
+    "login_refused": "the broker refuses the login: check network.username, set "
+    "KNEEFIT_MQTT_PASSWORD, and flash again",
+    "broker_refused": "the broker does not serve this board: look in the broker's log",
+    "broker_silent": "the broker has not answered for 15 s",
+    "broker_hung_up": "the broker closed the connection: it has stopped, or wants TLS there",
+    "broker_garbled": "what answers at the broker's address does not speak MQTT",
+    "flooded": "the board was sent too much, and takes no questions for a moment",
+    "no_time": "the time server does not answer, or has not set its own clock",
+    "network_failed": "the network's code stopped on an error, such as a lack of memory",
+}
+
 
 def explain(status: str) -> str:
     """A status word with its meaning, or alone if it comes from a newer firmware."""
     meaning = REASONS.get(status) or FAULTS.get(status) or RESTS.get(status)
     meaning = meaning or WAITS.get(status) or DOUBTS.get(status) or UNSURE.get(status)
+    meaning = meaning or NETWORK.get(status)
     return f"{status}: {meaning}" if meaning else status
 
 

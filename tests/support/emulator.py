@@ -26,9 +26,8 @@ from rp2040py.simulator import Simulator
 from rp2040py.usb.cdc import USBCDC
 from rp2040py.utils.logging import ConsoleLogger, LogLevel
 
-_DISK_START, _BLOCK_BYTES, _BLOCKS = 0xA0000, 4096, 352
-_DISK = slice(_DISK_START, _DISK_START + _BLOCK_BYTES * _BLOCKS)
-_GEOMETRY: dict[str, Any] = {"block_size": _BLOCK_BYTES, "block_count": _BLOCKS, "prog_size": 256}
+_FLASH_BYTES, _BLOCK_BYTES = 2 << 20, 4096
+_GEOMETRY: dict[str, Any] = {"block_size": _BLOCK_BYTES, "prog_size": 256}
 _PWM_FUNCTION = 4
 _I2C_TX_EMPTY = 1 << 4
 
@@ -51,6 +50,8 @@ class Pico:
     to emulate as work. `stock_usb` keeps that, for figures that `rp2040py micropython` repeats.
     """
 
+    DISK_BLOCKS = 352  # at the end of the flash
+
     def __init__(
         self,
         uf2: Path | str,
@@ -64,7 +65,8 @@ class Pico:
         mcu.load_bootrom(BOOTROM_B1)
         mcu.logger = ConsoleLogger(LogLevel.ERROR)
         load_uf2(Path(uf2), mcu)
-        mcu.flash[_DISK] = _disk_image(files or {})
+        self._disk = slice(_FLASH_BYTES - _BLOCK_BYTES * self.DISK_BLOCKS, _FLASH_BYTES)
+        mcu.flash[self._disk] = _disk_image(files or {}, self.DISK_BLOCKS)
         self.console = bytearray()  # everything that the board has printed
         self.resets = 0  # by the watchdog or machine.reset()
         self._seen = 0
@@ -131,8 +133,8 @@ class Pico:
 
     def files(self) -> dict[str, bytes]:
         """What is on the disk now."""
-        context = UserContext(buffer=bytearray(self.mcu.flash[_DISK]))
-        disk = LittleFS(context, mount=False, **_GEOMETRY)
+        context = UserContext(buffer=bytearray(self.mcu.flash[self._disk]))
+        disk = LittleFS(context, mount=False, block_count=self.DISK_BLOCKS, **_GEOMETRY)
         disk.mount()
         found = {}
         for folder, _, names in disk.walk("/"):
@@ -290,10 +292,10 @@ class _I2CBus:
             self._written.clear()
 
 
-def _disk_image(files: Mapping[str, bytes | str]) -> bytearray:
+def _disk_image(files: Mapping[str, bytes | str], blocks: int) -> bytearray:
     """Built on the host: copying through the emulated console takes a hundred times as long."""
-    context = UserContext(buffsize=_BLOCK_BYTES * _BLOCKS)
-    disk = LittleFS(context, **_GEOMETRY)
+    context = UserContext(buffsize=_BLOCK_BYTES * blocks)
+    disk = LittleFS(context, block_count=blocks, **_GEOMETRY)
     for name, content in files.items():
         if "/" in name:
             disk.makedirs(name.rpartition("/")[0], exist_ok=True)

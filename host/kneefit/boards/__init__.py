@@ -161,6 +161,8 @@ def _quote(text: str, error: Exception) -> str:
     found = re.search(r"at line (\d+)", str(error))
     lines = text.rstrip("\n").split("\n")
     line = lines[min(int(found[1]), len(lines)) - 1 if found else -1].strip()[:80]
+    if keys.SECRET.search(line) or "@" in line:
+        return "\n  that line is not shown: it may hold a password, which belongs in no board file"
     shown = line if line.isprintable() else ascii(line)
     if re.search(r"=\s*-?\d+,\d", line):
         return f"\n  {shown}\n  write numbers with a decimal point and no commas"

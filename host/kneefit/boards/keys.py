@@ -1,5 +1,6 @@
 """Every key of a board file: its type, range and default. See docs/reference/board-files.md."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -8,6 +9,7 @@ from typing import Any
 Table = dict[str, Any]
 
 REQUIRED = object()
+SECRET = re.compile("passw|passphrase|secret|psk|pwd", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,7 @@ class Key:
     default: object = REQUIRED
     within: tuple[float, float] | None = None
     choices: tuple[Any, ...] = ()
+    word: str | None = None  # that is taken in place of a number
 
 
 _PIN = Key(int, within=(0, 48))
@@ -110,6 +113,17 @@ PLAIN = {
         "max_board_temp_c": Key(float, 80.0, (30, 125)),
     },
     "i2c": {"sda_pin": _PIN, "scl_pin": _PIN, "hz": Key(int, 400_000, (50_000, 400_000))},
+    "network": {
+        "ssid": Key(str),
+        "broker": Key(str),
+        "username": Key(str, None),
+        "time_server": Key(str, None),
+        "country": Key(str, None),
+        "prefix": Key(str, "kneefit"),
+        "discovery_prefix": Key(str, "homeassistant"),
+        "interval_s": Key(int, 10, (1, 300)),
+    },
+    "indicator": {"pin": Key(int, within=(0, 48), word="LED"), "invert": Key(bool, False)},
 }
 
 # Tables whose keys depend on their `type`.
@@ -132,6 +146,8 @@ TYPED: dict[str, dict[str, dict[str, Key]]] = {
 }
 
 _ALWAYS_PRESENT = ("panel", "scan", "control")
+# A board without these has no such key at all, so that its board.json and its arming stay valid.
+_ONLY_IF_GIVEN = ("network", "indicator")
 # A period that the file leaves to its default is the application's to lengthen.
 ADAPTIVE = {"period_s": "adaptive_scans", "sweep_period_s": "adaptive_sweeps"}
 # Keys that the first release did not have.
@@ -147,6 +163,8 @@ def fill(given: Table, problems: list[str]) -> Table:
     board = _fill_table("", TOP, top, problems)
     for name in tables:
         table = given.get(name, False)
+        if table is False and name in _ONLY_IF_GIVEN:
+            continue
         board[name] = None
         if table is False and name not in _ALWAYS_PRESENT:
             if name == "sensor":
@@ -182,7 +200,10 @@ def _fill_table(table: str, keys: dict[str, Key], given: Table, problems: list[s
             problems.append(f"{prefix}{name}: {complaint}")
             continue
         value = given.get(name, key.default)
-        filled[name] = None if _is_unset(key, value) else key.kind(value)
+        if key.word and value == key.word:
+            filled[name] = value
+        else:
+            filled[name] = None if _is_unset(key, value) else key.kind(value)
     return filled
 
 
@@ -199,10 +220,11 @@ def _complaint(name: str, key: Key, given: Table) -> str | None:
             return None
         return f"is missing; give {f'one of {options}' if options else _KINDS[key.kind]}"
     value = given[name]
-    if _is_unset(key, value):
+    if _is_unset(key, value) or (key.word and value == key.word):
         return None
     if type(value) is not key.kind and (key.kind, type(value)) != (float, int):
-        return f"must be {_KINDS[key.kind]}, not {_show(value)}"
+        word = f' or "{key.word}"' if key.word else ""
+        return f"must be {_KINDS[key.kind]}{word}, not {_show(value)}"
     if key.choices and value not in key.choices:
         if name == "address":
             return f"must be one of {options}, not {_show(value)} (in decimal)"
@@ -215,6 +237,11 @@ def _complaint(name: str, key: Key, given: Table) -> str | None:
 
 def _advice(table: str, name: str, keys: dict[str, Key]) -> str:
     """Where a key belongs if it is only misplaced, else the nearest spelling."""
+    if SECRET.search(name):
+        return (
+            "; a board file holds no password: set KNEEFIT_WIFI_PASSWORD and "
+            "KNEEFIT_MQTT_PASSWORD when you run kneefit flash"
+        )
     types = [kind for kind, typed in TYPED.get(table, {}).items() if name in typed]
     if types:
         return f" for this type; it belongs to type {' or '.join(map(_show, types))}"

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from kneefit.boards import network
 from kneefit.boards.keys import Table
 from kneefit.boards.timing import ADS_CONVERSION_MS, least_ms, needed_ms
 
@@ -38,7 +39,16 @@ def problems(board: Table, given: Table) -> list[str]:
     """Each problem as "key: what is wrong". The later rules assume that the parts belong."""
     return [*_parts(board), *_dead_keys(board, given)] or [
         problem
-        for rule in (_pins, _i2c, _stage, _limits, _ratings, _thermometer, _timing)
+        for rule in (
+            _pins,
+            _i2c,
+            _stage,
+            _limits,
+            _ratings,
+            _thermometer,
+            _timing,
+            _network,
+        )
         for problem in rule(board)
     ]
 
@@ -75,7 +85,7 @@ def pins(board: Table) -> Iterator[tuple[str, int]]:
     """Each "table.key" that names a pin, with that pin."""
     for name, table in board.items():
         for key, pin in table.items() if isinstance(table, dict) else ():
-            if key.endswith("pin") and pin is not None:
+            if key.endswith("pin") and isinstance(pin, int):
                 yield f"{name}.{key}", pin
 
 
@@ -140,6 +150,10 @@ def _pins(board: Table) -> Iterator[str]:
         objection = _objection(board["chip"], name, part, pin)
         if objection:
             yield f"{user}: GPIO {pin} {objection}"
+
+
+def _network(board: Table) -> Iterator[str]:
+    return network.problems(board, pins(board))
 
 
 def _objection(chip: str, table: str, part: str | None, pin: int) -> str | None:

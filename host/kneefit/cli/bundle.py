@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from kneefit import boards
-from kneefit.device import bundle
+from kneefit.device import bundle, wifi
 
 BoardOption = Annotated[
     str,
@@ -56,3 +56,7 @@ def command(
     pins = boards.gate_pins(settings)
     if library and pins:
         print(_GATE_FIRST + "\n".join(f"    Pin({pin}, Pin.OUT, value=0)" for pin in pins))
+    for note in () if library else wifi.notes(settings):
+        print(note, file=sys.stderr)
+    if secrets := [name for name in wifi.PASSWORD_FILES if name in files]:
+        print(f"Keep that folder to yourself: there are passwords in {' and '.join(secrets)}.")

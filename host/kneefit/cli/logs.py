@@ -6,35 +6,60 @@ from typing import Annotated
 
 import typer
 
-from kneefit.cli.port import PortOption, TimeoutOption, showing_progress
-from kneefit.device.client import Client, NoAnswer
-from kneefit.device.ports import find_port
+from kneefit.cli.port import (
+    BrokerOption,
+    CafileOption,
+    PortOption,
+    PrefixOption,
+    TimeoutOption,
+    UsernameOption,
+    showing_progress,
+    way_to_board,
+)
+from kneefit.device.client import NoAnswer
 from kneefit.device.retrieve import Retrieved, import_folder, retrieve
 from kneefit.errors import KneefitError
 from kneefit.logs.text import LOG_ERRORS, printable, title
+
+_UNDATED = (
+    "The board's clock is not set, and cannot be set through a broker, so the records of this "
+    "boot have no dates. Give the board a time_server under [network]."
+)
 
 
 def command(
     out: Annotated[Path, typer.Option(help="The folder to add to. Each board has its own in it.")],
     port: PortOption = None,
-    clock: Annotated[bool, typer.Option(help="Set the board's clock to this computer's.")] = True,
+    clock: Annotated[
+        bool, typer.Option(help="Over a cable, set the board's clock to this computer's.")
+    ] = True,
     copy: Annotated[
         Path | None,
         typer.Option("--from", help="Read a copy of a board's /log folder instead of a port."),
     ] = None,
     board_id: Annotated[
-        str | None, typer.Option("--id", help="With --from: the id of the board that it is from.")
+        str | None,
+        typer.Option(
+            "--id", help="The board's id: with --from, or with --broker if several are online."
+        ),
     ] = None,
     timeout: TimeoutOption = None,
+    broker: BrokerOption = None,
+    username: UsernameOption = None,
+    cafile: CafileOption = None,
+    prefix: PrefixOption = None,
 ) -> None:
     """Fetch what is new in a board's log, while it goes on tracking. Nothing is deleted."""
-    if copy or board_id:
-        if not (copy and board_id) or port:
-            raise KneefitError("--from and --id go together, and without --port")
+    if copy or (board_id and broker is None):
+        if not (copy and board_id) or port or broker:
+            raise KneefitError("--from and --id go together, and without --port or --broker")
         _report(import_folder(copy, out, board_id))
         return
-    with Client(find_port(port), timeout) as client:
-        if clock and not client.set_clock():
+    with way_to_board(port, timeout, broker, board_id, username, cafile, prefix)() as client:
+        if broker is not None:
+            if client.status().get("utc_s") is None:
+                print(_UNDATED, file=sys.stderr)
+        elif clock and not client.set_clock():
             print("This computer's date is wrong, so the board's was not set.", file=sys.stderr)
         try:
             with showing_progress("Fetching") as show:

@@ -1,7 +1,6 @@
 """`kneefit mqtt`."""
 
 import contextlib
-import os
 import sys
 import threading
 from pathlib import Path
@@ -9,12 +8,12 @@ from typing import Annotated
 
 import typer
 
-from kneefit.cli.port import PortOption, TimeoutOption
+from kneefit.cli.port import PortOption, TimeoutOption, broker_address
 from kneefit.device.ports import find_port
-from kneefit.errors import require
 from kneefit.mqtt.bridge import Bridge, Settings
-from kneefit.mqtt.broker import PASSWORD_VARIABLE, Address
+from kneefit.mqtt.broker import PASSWORD_VARIABLE
 from kneefit.mqtt.messages import check_prefix
+from kneefit.mqtt.meter import state_folder
 
 
 def command(
@@ -43,15 +42,14 @@ def command(
     timeout: TimeoutOption = None,
 ) -> None:
     """Publish a board's state and estimates to an MQTT broker, until Ctrl-C."""
-    require("paho.mqtt.client", "mqtt")
-    address = Address.parse(broker, tls, cafile, username, os.environ.get(PASSWORD_VARIABLE))
+    address = broker_address(broker, tls, cafile, username)
     check_prefix("--prefix", prefix)
     if discovery_prefix:
         check_prefix("--discovery-prefix", discovery_prefix)
-    if address.exposes_password:
-        _say(f"warning: without --tls the password travels to {address} unencrypted")
     url = find_port(port)
-    settings = Settings(url, address, prefix, discovery_prefix or None, interval, timeout)
+    settings = Settings(
+        url, address, prefix, discovery_prefix or None, interval, timeout, state_folder()
+    )
     with contextlib.suppress(KeyboardInterrupt):
         Bridge(settings, _say).run(threading.Event())
 

@@ -9,12 +9,14 @@ from typing import Annotated, Any
 
 import typer
 
+from kneefit.cli.bundle import load_board
 from kneefit.errors import KneefitError
 from kneefit.present import json_line
 from kneefit.sim import show, sky
 from kneefit.sim.hardware import IDEAL, Hardware, check_range, flag
 from kneefit.sim.interpreter import RUNTIMES
 from kneefit.sim.outcome import simulate
+from kneefit.sim.own_board import with_board, with_broker
 from kneefit.sim.plant import PANELS, SENSORS, Weather
 from kneefit.sim.recordings import read_noise, read_weather
 from kneefit.sim.scenario import BATTERIES, LAG_MS, LONGEST_S, Scenario, stretch
@@ -138,6 +140,18 @@ def command(
         Path | None, _option("Sensor", "Replay these raw readings as the noise.", metavar="FILE")
     ] = None,
     thermometer: Annotated[bool, _option("Sensor", "Measure the cells' temperature.")] = True,
+    board: Annotated[
+        str | None,
+        _option("Your own board", "Run with the settings of this board file.", metavar="FILE"),
+    ] = None,
+    broker: Annotated[
+        str | None,
+        _option(
+            "Your own board",
+            "Act as a board with Wi-Fi, and publish to this MQTT broker until Ctrl-C.",
+            metavar="HOST:PORT",
+        ),
+    ] = None,
     *,
     parts: dict[str, Any],
 ) -> None:
@@ -148,6 +162,9 @@ def command(
     The first group has the usual options. The others describe your own hardware and its flaws.
     """
     check_range("--serve", serve or 0, 0, 65535)
+    own = None if board is None else load_board(board)
+    if serve is None and (broker is not None or (own and not own["stage"])):
+        serve = 0  # there is no table of estimates to print for either
     if serve is not None and (as_json or runtime not in ("auto", "cpython")):
         raise KneefitError("--serve runs in CPython until Ctrl-C: leave out --json and --runtime")
     if serve is None and speed != 1:
@@ -183,11 +200,20 @@ def command(
         seed=seed,
         hardware=Hardware(**(IDEAL | parts if ideal else parts)),
     )
+    other_controller = None
+    if own:
+        scenario = with_board(scenario, own)
+        other_controller = scenario.other_controller()
+        if serve is None and "network" in own:
+            assumed = (*assumed, "no network: add --serve 0 to publish to the board file's broker")
     for sentence in () if as_json else assumed:
         print(f"assumed: {sentence}")
     if serve is not None:
         print("The firmware runs in CPython.")
-        serve_board(scenario.plant(), scenario.board(), serve, speed=speed)
+        settings = scenario.board() if broker is None else with_broker(scenario.board(), broker)
+        serve_board(
+            scenario.plant(), settings, serve, speed=speed, other_controller=other_controller
+        )
         return
     with show.progress("Simulating") as progress:
         outcome = simulate(scenario, runtime, progress)

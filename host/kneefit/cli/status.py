@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from datetime import datetime, timedelta
 from typing import Annotated, Any, TypeGuard
 
@@ -14,9 +14,18 @@ from rich.text import Text
 
 from kneefit import present
 from kneefit.cli import health_rows
-from kneefit.cli.port import PortOption, TimeoutOption
+from kneefit.cli.announcing import announcing_rows
+from kneefit.cli.port import (
+    BrokerOption,
+    CafileOption,
+    IdOption,
+    PortOption,
+    PrefixOption,
+    TimeoutOption,
+    UsernameOption,
+    way_to_board,
+)
 from kneefit.device.client import Client
-from kneefit.device.ports import find_port
 from kneefit.errors import KneefitError
 from kneefit.logs.entries import Scan, utc
 from kneefit.logs.text import LOG_ERRORS, printable, title
@@ -34,7 +43,7 @@ _READINGS = {
     "Converter": (("board_temp_c", "C"),),
 }
 _KNOWN = {key for pairs in _READINGS.values() for key, _ in pairs} | {
-    *("id", "name", "version", "boot", "uptime_s", "utc_s", "log"),
+    *("id", "name", "version", "boot", "uptime_s", "utc_s", "log", "network", "indicator"),
     *("state", "reason", "armed", "simulated", "faults"),
     *("waiting", "glitches", "today_wh", "energy_wh", *health_rows.KEYS),
 }
@@ -48,20 +57,25 @@ def command(
     ] = 1.0,
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
     timeout: TimeoutOption = None,
+    broker: BrokerOption = None,
+    board_id: IdOption = None,
+    username: UsernameOption = None,
+    cafile: CafileOption = None,
+    prefix: PrefixOption = None,
 ) -> None:
     """Show a board's verdict on its panel, its state, its faults and its latest estimate.
 
     The board goes on tracking.
     """
-    url = find_port(port)
+    connect = way_to_board(port, timeout, broker, board_id, username, cafile, prefix)
     console = Console(highlight=False)
     if not watch:
-        with Client(url, timeout) as client:
+        with connect() as client:
             _print(console, (client.status(), client.latest()), as_json)
         return
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
         live = console.is_terminal and not as_json and stack.enter_context(Live(console=console))
-        for news in stack.enter_context(contextlib.closing(_follow(url, timeout, interval))):
+        for news in stack.enter_context(contextlib.closing(_follow(connect, interval))):
             if live:
                 live.update(Text(news) if isinstance(news, str) else _table(*news))
             elif isinstance(news, str):
@@ -73,13 +87,13 @@ def command(
 
 
 def _follow(
-    url: str, timeout_s: float | None, interval_s: float
+    connect: Callable[[], Client], interval_s: float
 ) -> Generator[Snapshot | str, None, None]:
     """Snapshots; and once the board has answered, a message whenever it is lost."""
     seen = lost = False
     while True:
         try:
-            with Client(url, timeout_s) as client:
+            with connect() as client:
                 while True:
                     yield client.status(), client.latest()
                     seen, lost = True, False
@@ -142,7 +156,8 @@ def _board_rows(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if status.get("glitches"):
         yield "Glitches", f"{status['glitches']} wild readings or bus errors, ridden through"
     yield "Running", f"{_duration(status.get('uptime_s'))}, boot {status.get('boot')}"
-    yield "Clock", _iso(_clock(status)) or "not set in this boot; `kneefit logs` sets it"
+    yield "Clock", _iso(_clock(status)) or "not set in this boot; `kneefit logs` sets it, by cable"
+    yield from announcing_rows(status)
     if isinstance(log := status.get("log"), dict):
         error = log.get("error") and f"NOT LOGGING: {LOG_ERRORS.get(str(log['error']), 'failed')}"
         yield "Log", error or f"working; scans so far: {log.get('scans')}"

@@ -14,7 +14,7 @@ from typing import Any
 import kneefit_core
 import kneefit_fw
 from kneefit import boards
-from kneefit.device import labels, layout
+from kneefit.device import labels, layout, wifi
 from kneefit.device.fuse import fuse, parse, reachable
 from kneefit.device.shrink import shrink
 from kneefit.errors import KneefitError
@@ -56,7 +56,7 @@ def build(board: Mapping[str, Any], arch: str | None = None) -> dict[str, bytes]
     files[BOARD_FILE] = _to_json({"board": board, "earlier_crc32": earlier_crc32(board)})
     for name in ("boot.py", "main.py"):
         files[name] = (ENTRY_POINTS / name).read_bytes()
-    return _with_manifest(files, arch)
+    return _with_manifest(files | wifi.files(board), arch)
 
 
 def build_library(chip: str, arch: str | None = None) -> dict[str, bytes]:
@@ -105,7 +105,8 @@ def _sources(tuned: bool, drivers: frozenset[str] | None) -> tuple[dict[str, str
             module = path.relative_to(folder.parent).with_suffix("").as_posix()
             if module != _HOST_ONLY and (tuned or not module.startswith(_TUNED)):
                 sources[module] = path.read_text(encoding="utf-8")
-    trees = parse(sources)
+    unwanted = tuple(module.removesuffix("__init__") for module in layout.unwanted(drivers))
+    trees = parse({m: text for m, text in sources.items() if not m.startswith(unwanted)})
     if drivers is not None:
         unused = _FOR_REAL_PANELS if _SIMULATION in drivers else ()
         trees = {name: trees[name] for name in sorted(reachable(trees, layout.ENTRY, unused))}
@@ -168,6 +169,8 @@ def write(files: Mapping[str, bytes], folder: Path) -> None:
         (folder / name).unlink()
     for name, content in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        if name in wifi.PASSWORD_FILES:
+            (folder / name).touch(0o600)
         (folder / name).write_bytes(content)
 
 

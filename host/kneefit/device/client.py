@@ -44,6 +44,11 @@ class Client:
     """
 
     def __init__(self, port: str, timeout_s: float | None = None) -> None:
+        if port.startswith(("mqtt://", "mqtts://")):
+            raise KneefitError(
+                "--port takes no broker. kneefit status and kneefit logs have --broker for that; "
+                "every other command needs a cable, because the network can only read"
+            )
         if timeout_s is None:
             timeout_s = URL_TIMEOUT_S if "://" in port else TIMEOUT_S
         if not timeout_s > 0:

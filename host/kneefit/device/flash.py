@@ -14,7 +14,7 @@ from serial.tools import list_ports
 
 import kneefit_fw
 from kneefit import boards
-from kneefit.device import bundle, remote
+from kneefit.device import bundle, remote, wifi
 from kneefit.device.client import TIMEOUT_S, URL_TIMEOUT_S, Client
 from kneefit.errors import KneefitError
 from kneefit.logs.text import printable
@@ -34,7 +34,7 @@ _ARCHS = {
 }
 # These run the same port of MicroPython as the ESP32, but have other pins.
 _ESP32_RELATIVE = "ESP32[-_ ]?([SCHP][0-9]+)"
-_ROOT_FILES = [BOARD_FILE, "boot.py", bundle.MANIFEST, "main.py"]
+_ROOT_FILES = [BOARD_FILE, "boot.py", bundle.MANIFEST, "main.py", *wifi.FILES]
 _INSTALLER = Path(__file__).with_name("installer.py")
 _WATCHDOG = Path(kneefit_fw.__path__[0], "drivers", "watchdog.py")
 _BATCH_BYTES = 12_000  # of files in one script, which the board holds in RAM several times over
@@ -71,9 +71,16 @@ class Flasher:
 
     def run(self) -> dict[str, Any]:
         """Flash, and return the status that the new firmware gives."""
+        wifi.files(self._board)  # a password that cannot be right must not stop the board
         serial_number = _serial_numbers().get(self._port)
         remote.wait_for_prompt(self._port, self._timeout_s)
         survey = self._survey()
+        for note in wifi.notes(
+            self._board, frozenset(survey.checksums).difference(survey.foreign)
+        ):
+            self._say(note)
+        for name in wifi.kept(self._board):
+            survey.checksums.pop(name, None)
         try:
             files = bundle.build(self._board, self._choose_arch(survey.about))
             changed = _changed(files, survey)
@@ -198,6 +205,8 @@ class Flasher:
                     status = client.status()
                     if status.get("simulated"):
                         self._show_first_estimate(client)
+                    if "network" in status:
+                        self._say(wifi.await_network(client))
                     return status
             except KneefitError as error:
                 if time.monotonic() > deadline:

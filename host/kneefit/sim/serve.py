@@ -16,7 +16,10 @@ from typing import Any
 
 from kneefit.device.ports import BUSY_NOTICE
 from kneefit.errors import KneefitError
-from kneefit.sim.plant import Plant
+from kneefit.sim.own_board import network_parts
+from kneefit.sim.plant import Plant, Sensor
+from kneefit.sim.plant.trial import Trial
+from kneefit_fw.announcer import AnnouncingApp
 from kneefit_fw.app import App
 from kneefit_fw.logbook import Logbook
 from kneefit_fw.ticks import TICKS_MAX
@@ -117,11 +120,13 @@ def serve(
     board_id: str = "sim-board",
     ready: Callable[[str], object] | None = None,
     stop: threading.Event | None = None,
+    other_controller: dict[str, Any] | None = None,
 ) -> None:
     """Run an armed board at `speed` times real time, until Ctrl-C or `stop` is set.
 
     `ready` gets the port's URL, which is otherwise printed. The log is kept in `folder`, or
-    only for as long as this runs. A host's "stop" restarts the board.
+    only for as long as this runs. A host's "stop" restarts the board. A board with a [network]
+    publishes to its broker, and one that only listens needs the board of an `other_controller`.
     """
     if not speed > 0:
         raise KneefitError("the speed must be more than 0")
@@ -131,17 +136,48 @@ def serve(
         tempfile.TemporaryDirectory() as scratch,
         contextlib.suppress(KeyboardInterrupt),
     ):
-        flash = Path(folder or scratch)
+        board, parts = network_parts(board, Path(scratch))
+        flash = Path(folder or Path(scratch, "log"))
         flash.mkdir(parents=True, exist_ok=True)
         (ready or _announce)(console.url)
+        if not ready and board.get("network"):
+            _announce_broker(board["network"], board_id)
+        world = _Listening(plant, other_controller) if other_controller else plant
+        stage = None if other_controller else plant.stage
         while not stop.is_set():
             logbook = Logbook(str(flash))
-            app = App(board, plant.sensor, plant.stage, logbook, console, board_id, armed=True)
+            app = AnnouncingApp(
+                board, world.sensor, stage, logbook, console, board_id, True, **parts
+            )
             with contextlib.closing(app):
-                _run(app, plant, speed, stop)
+                _run(app, world, speed, stop)
 
 
-def _run(app: App, plant: Plant, speed: float, stop: threading.Event) -> None:
+class _PanelSensor(Sensor):
+    """One that is not wired to the battery."""
+
+    def ready(self) -> bool:
+        ready = super().ready()
+        vars(self).update(out_volts=None, out_amps=None)
+        return ready
+
+
+class _Listening:
+    """A plant that another controller works, as a second sensor in the panel's leads sees it."""
+
+    def __init__(self, plant: Plant, other_controller: dict[str, Any]) -> None:
+        self._other = Trial(plant, other_controller)
+        self.sensor = _PanelSensor(plant.stage, seed=1)
+        self.now_ms = plant.now_ms
+
+    def advance(self, ms: int) -> None:
+        self.now_ms += ms
+        self._other.run_until(self.now_ms)
+        self._other.scans.clear()
+        self.sensor.advance(ms)
+
+
+def _run(app: App, plant: Plant | _Listening, speed: float, stop: threading.Event) -> None:
     due_s = time.monotonic()
     while not (app.finished or stop.is_set()):
         rest_ms = app.tick(int(plant.now_ms) & TICKS_MAX)
@@ -157,3 +193,13 @@ def _announce(url: str) -> None:
     print(f"Serving a simulated board on {url} until Ctrl-C. In another terminal:")
     print(f"  kneefit status --port {url}")
     print(f"  kneefit logs --port {url} --out logs", flush=True)
+
+
+def _announce_broker(network: dict[str, Any], board_id: str) -> None:
+    options = "".join(
+        f" --{key} {network[key]}"
+        for key, usual in (("broker", None), ("username", None), ("prefix", "kneefit"))
+        if network[key] != usual
+    )
+    print(f"It publishes as {network['prefix']}/{board_id}/#, and answers through the broker too:")
+    print(f"  kneefit status{options}", flush=True)

@@ -41,7 +41,7 @@ def test_every_shipped_board_loads_ready_for_json(name):
     board = boards.load(name, pytest.fail)
     assert board["name"] == name
     assert json.loads(json.dumps(board, allow_nan=False)) == board
-    assert (board["stage"] is None) == (name == LISTEN)
+    assert (board["stage"] is None) == name.endswith(LISTEN)
 
 
 def test_a_users_copy_of_a_board_is_the_same_board(load):
