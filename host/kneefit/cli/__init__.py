@@ -68,7 +68,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     # Importing only the command that was asked for keeps start-up short.
     for name in args[:1] if args and args[0] in COMMANDS else COMMANDS:
         module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
-        app.command(name, rich_help_panel=COMMANDS[name])(module.command)
+        parser = getattr(module, "Command", None)
+        app.command(name, cls=parser, rich_help_panel=COMMANDS[name])(module.command)
     try:
         # Left to read sys.argv itself, typer expands *.csv, which no shell does on Windows.
         app(None if argv is None else args, prog_name="kneefit")

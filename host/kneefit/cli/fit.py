@@ -2,30 +2,35 @@
 
 import gc
 import os
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from kneefit import present
 from kneefit.cli import fit_text
-from kneefit.cli.fit_notes import Notes
-from kneefit.cli.reading import PlotOption, SchedulerOption, VocOption, with_reader_options
+from kneefit.cli.reading import PlotOption, SchedulerOption, with_reader_options
 from kneefit.cli.stopping import Stopper
 from kneefit.curves import Curve, ReadOptions, find_files
+from kneefit.curves.notes import Notes
 from kneefit.curves.read import read_by_file
 from kneefit.logs.text import printable
 from kneefit.results.rows import Row, Translation, fit_rows
 from kneefit.solvers import METHODS
 from kneefit.solvers.fitting import Request
+from kneefit.solvers.standing import rating_of
 from kneefit.solvers.workers import Progress
 
 if TYPE_CHECKING:
     from kneefit.results.table import TableFile
 
+_VOLTS = re.compile(r"[-+]?[\d.,]+ ?V?")  # a mistyped one should not pass for a file
 _MOST_PLOTTED = 12
 _MOST_WAITING = 5_000  # curves held back until a later file shows how the dates are written
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 1_000_000
@@ -34,6 +39,21 @@ _ALLOCATIONS_BETWEEN_COLLECTIONS = 1_000_000
 def _stc_option(metavar: str | None, text: str, *flag: str) -> Any:
     panel = "Standard test conditions"
     return typer.Option(*flag, metavar=metavar, help=text, rich_help_panel=panel)
+
+
+def _label_option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="The panel's label")
+
+
+class Command(TyperCommand):
+    """`--voc` alone is a switch for the window. Before a number it is the label's voltage."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        words = [re.sub("^--voc=", "--rated-voc=", word) for word in args]
+        for index, (word, after) in enumerate(pairwise(words)):
+            if word == "--voc" and _VOLTS.fullmatch(after) and not os.path.exists(after):
+                words[index] = "--rated-voc"
+        return super().parse_args(ctx, words)
 
 
 @with_reader_options
@@ -53,7 +73,10 @@ def command(
         float | None,
         typer.Option(metavar="F", help="Fit only points with this share of peak power or more."),
     ] = None,
-    voc: VocOption = False,
+    voc: Annotated[
+        bool,
+        typer.Option("--voc", help="With no number: keep the point nearest open circuit too."),
+    ] = False,
     seed: Annotated[
         int | None, typer.Option(metavar="N", help="Make a random method repeatable.")
     ] = None,
@@ -81,16 +104,21 @@ def command(
         str | None, _stc_option("V/K", "Voc's temperature coefficient, or such as -0.3%/K.")
     ] = None,
     nameplate: Annotated[
-        float | None, _stc_option("W", "The rated power, to say how far from it a curve is.")
+        float | None, _label_option("W", "The rated power, to say how far from it a curve is.")
     ] = None,
+    rated_voc: Annotated[
+        float | None, _label_option("V", "The rated open-circuit voltage; or write --voc V.")
+    ] = None,
+    isc: Annotated[float | None, _label_option("A", "The rated short-circuit current.")] = None,
     *,
     reader: ReadOptions,
 ) -> None:
-    """Fit the single-diode model to measured curves.
+    """Fit the single-diode model to measured curves, and flag a weak panel.
 
     Exits with 0 if every curve is ok, 1 if some were refused, 2 if a file could not be read.
     """
-    request = Request(method, window, voc, seed, model)
+    rating_of(nameplate, rated_voc, isc)
+    request = Request(method, window, rated_voc or voc, seed, model, {}, nameplate, isc)
     translation = Translation.wanted(stc, alpha_sc, beta_voc, nameplate)
     # matplotlib and the writers of tables take longer to import than a fit takes.
     if plot:
@@ -104,7 +132,9 @@ def command(
         table = TableFile(out, model == "double", translation is not None)
         found = table.others(found, reader.conditions)
     in_full = 1 if any(path.is_dir() for path in files) else fit_text.MOST_IN_FULL
-    output = _Output(None if as_json else fit_text.Text(files, in_full, not out), table)
+    # A whole rating serves the flags even where the conditions allow no translation.
+    needs_stc = bool(stc or alpha_sc or beta_voc or not (rated_voc or isc))
+    output = _Output(None if as_json else fit_text.Text(files, in_full, not out), table, needs_stc)
     with Stopper() as stopper, _seldom_collecting(), Progress(0, "curves") as meter:
         curves = _counted(read_by_file(found, reader, _MOST_WAITING), found, meter)
         try:
@@ -155,8 +185,10 @@ def _counted(
 class _Output:
     """Sends rows to the screen, as text or else as JSON, and to a table."""
 
-    def __init__(self, text: fit_text.Text | None, table: "TableFile | None") -> None:
-        self.text, self.table = text, table
+    def __init__(
+        self, text: fit_text.Text | None, table: "TableFile | None", needs_stc: bool
+    ) -> None:
+        self.text, self.table, self._needs_stc = text, table, needs_stc
         self.status = self.count = self.readable = 0
         self.first: list[Row] = []  # to plot
         self._file, self._warnings = "", Notes(alike=True)
@@ -189,7 +221,7 @@ class _Output:
             print(printable(f"kneefit: {curve.file}: {curve.cause}", 2000), file=sys.stderr)
             self.status = 2
             return
-        if fit.status != "ok" or (stc and stc.status != "ok"):
+        if fit.status != "ok" or (stc and stc.status != "ok" and self._needs_stc):
             self.status = self.status or 1
         self.readable += 1
         if len(self.first) < _MOST_PLOTTED:

@@ -9,7 +9,9 @@ from itertools import takewhile, zip_longest
 from pathlib import Path
 
 from kneefit import present
-from kneefit.cli.fit_notes import Notes
+from kneefit.cli import fit_flags
+from kneefit.curves.notes import Notes
+from kneefit.flags import FLAGS
 from kneefit.logs.text import printable
 from kneefit.results.rows import Row, iso
 from kneefit.solvers.result import Fit
@@ -38,6 +40,7 @@ class Text:
         self._assumed, self._warnings = Notes(), Notes(alike=True)
         self._refusals = Notes(alike=True)
         self._unreadable: list[str] = []
+        self._flags: Counter[str] = Counter()
         self._marks: set[str] = set()
         self._widths: dict[str, int] = {}
         self._shown: dict[str, int] = {}
@@ -51,6 +54,7 @@ class Text:
             else:
                 refusal = () if row.fit.status == "ok" else (row.fit.reason,)
                 name = self._name(row) if row.warnings or refusal else ""
+                self._flags.update(row.fit.flags)
                 self._assumed.add(row.assumed)
                 self._warnings.add(row.warnings, name)
                 self._refusals.add(refusal, name)
@@ -111,6 +115,9 @@ class Text:
             yield f"\n{present.INTERVAL_NOTE}. --json and --out give every quantity."
         if "*" in self._marks:
             yield from _wrap(_APPARENT, "* ")
+        for name, count in self._flags.items():
+            which = f"{FLAGS[name].title}, in {count} of {self._counts.total()} curves"
+            yield from _wrap(f"{which}. {fit_flags.what_to_check(name)}", f"{name}: ")
         for warning in self._warnings:
             yield from _wrap(warning, "! " * ("!" in self._marks) + "warning: ")
         for refusal in self._refusals:
@@ -172,11 +179,12 @@ _COLUMNS: dict[str, Callable[[Row], str]] = {
     "Rs (ohm)": _quantity("resistance_series"),
     "n": _quantity("n"),
     "nNsVth (V)": lambda row: _quantity("nNsVth")(row) if row.fit.n is None else "",
+    "flags": lambda row: " ".join(row.fit.flags),
 }
 _CONDITIONS = ("curve", "time", "W/m2", "C")
 # Those that do not fit in a line are left out, from the end of this.
-_BY_WORTH = ("Pmp (W)", "at STC (W)", "off (%)", "FF", "Rs (ohm)", "W/m2", "C", "time", "n",
-             "nNsVth (V)")  # fmt: skip
+_BY_WORTH = ("Pmp (W)", "flags", "at STC (W)", "off (%)", "FF", "Rs (ohm)", "W/m2", "C", "time",
+             "n", "nNsVth (V)")  # fmt: skip
 
 
 def _fitting(widths: dict[str, int]) -> dict[str, int]:
@@ -207,6 +215,8 @@ def _in_full(row: Row, alone: bool) -> Iterator[str]:
         curve.irradiance is not None and f"{curve.irradiance:.4g} W/m2",
         curve.cell_temp_c is not None and f"{curve.cell_temp_c:.1f} C",
     ]
+    if curve.panel and curve.panel not in curve.label:
+        yield from _wrap(curve.panel, "  panel: ")
     if any(conditions):
         yield "  measured: " + ", ".join(each for each in conditions if isinstance(each, str))
     if fit.status == "ok":
@@ -224,6 +234,8 @@ def _in_full(row: Row, alone: bool) -> Iterator[str]:
         yield from (f"  {line}" for line in (stc.lines() if stc else ()))
         if not fit.anchored:
             yield from _wrap(_APPARENT, "  note: ")
+        for lead, finding in fit_flags.findings(fit):
+            yield from _wrap(finding, f"  {lead}")
     else:
         yield from _wrap(row.reason or "", f"  {fit.status}: ")
         if fit.status in ("shaded", "poor_fit"):  # no model, but the points still have a peak

@@ -61,6 +61,7 @@ def scan_records(board: BoardHistory, folder: str) -> Iterator[dict[str, Any]]:
             "fill_factor": None,  # a scan does not reach short circuit
             "irradiance": None,
             "panel": None,
+            **dict.fromkeys(("flags", "sizes", "unseen")),  # a board judges days, and not scans
             "rmse_implicit": None,
             "evaluations": None,
             "points": len(estimate.volts) - len(estimate.dropped) if ok else None,

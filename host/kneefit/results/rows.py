@@ -106,7 +106,13 @@ def fit_rows(
         for chunk in chunks:
             waiting.append(chunk)
             yield [
-                Points(curve.volts, curve.amps, curve.cells_in_series, curve.cell_temp_c)
+                Points(
+                    curve.volts,
+                    curve.amps,
+                    curve.cells_in_series,
+                    curve.cell_temp_c,
+                    curve.irradiance,
+                )
                 for curve in chunk
                 if not curve.refusal
             ]

@@ -28,8 +28,9 @@ from kneefit.solvers.result import SECOND_DIODE
 _ROW_GROUP = 20_000
 
 
-def columns(rows: list[Row], double: bool, stc: bool) -> Batch:
-    """What is unknown is NaN, masked or "". `time` is text, with the zone that the file gave."""
+def columns(rows: list[Row], double: bool, stc: bool, typed: bool = False) -> Batch:
+    """What is unknown is NaN, masked or "". Unless `typed`, `time` is text with its zone."""
+    times = _typed_times(rows) if typed else None
     curves, fits = [row.curve for row in rows], [row.fit for row in rows]
     measured = (*NUMBERS, *(SECOND_DIODE if double else ()))
     batch = {
@@ -58,7 +59,9 @@ def columns(rows: list[Row], double: bool, stc: bool) -> Batch:
         "reason": _texts(row.reason for row in rows),
         "assumed": _texts("; ".join(row.assumed) for row in rows),
         "warnings": _texts("; ".join(row.warnings) for row in rows),
+        **({"time": times[0], "utc_offset_h": times[1]} if times else {}),
         "panel": _texts(curve.panel for curve in curves),
+        "flags": _texts(" ".join(fit.flags) for fit in fits),
     }
 
 
@@ -89,11 +92,6 @@ def _typed_times(rows: list[Row]) -> tuple[np.ndarray, np.ndarray]:
     ]
     hours = [None if offset is None else offset.total_seconds() / 3600 for offset in offsets]
     return np.array(clocks, "M8[us]"), np.array(hours, float)
-
-
-def _typed(rows: list[Row], double: bool, stc: bool) -> Batch:
-    times, hours = _typed_times(rows)
-    return columns(rows, double, stc) | {"time": times, "utc_offset_h": hours}
 
 
 def _all_zoned(batch: Batch) -> bool:
@@ -140,7 +138,7 @@ class TableFile:
                 return
             rows, self._unreadable = self._unreadable + rows, None
         if self._is_parquet:
-            self._held.append(_typed(rows, *self._shape))
+            self._held.append(columns(rows, *self._shape, typed=True))
             if sum(len(batch["file"]) for batch in self._held) >= _ROW_GROUP:
                 self._write_row_group()
         else:
@@ -188,11 +186,12 @@ def fit_table(
     beta_voc: Written = None,
     nameplate: float | None = None,
     window: float | None = None,
-    voc: bool = False,
+    voc: bool | float = False,
     seed: int | None = None,
     model: str = "single",
     jobs: int = 1,
     scheduler: str | None = None,
+    isc: float | None = None,
     **options: Any,
 ) -> Any:
     """Fit many curves, and return a pandas DataFrame with a row for each, refusals included.
@@ -204,6 +203,8 @@ def fit_table(
         list of paths, of `Curve`s or of `(volts, amps)`.
     stc, alpha_sc, beta_voc, nameplate
         Any of them adds the columns `stc_p_mp` and so on; see `kneefit.to_stc`.
+    nameplate, voc, isc
+        The label's rating, against which the column `flags` is judged; see `kneefit.fit`.
     **options
         The fields of `ReadOptions`, such as `cells_in_series`, `irradiance` or `conditions`, and
         a method's own settings. The other arguments are those of `fit_many`.
@@ -213,7 +214,7 @@ def fit_table(
     pandas = require("pandas", "pandas")
     names = [field.name for field in fields(ReadOptions) if field.name in options]
     reader = ReadOptions(**{name: options.pop(name) for name in names})
-    request = Request(method, window, voc, seed, model, options)
+    request = Request(method, window, voc, seed, model, options, nameplate, isc)
     translation = Translation.wanted(stc, alpha_sc, beta_voc, nameplate)
     if isinstance(source, pandas.DataFrame):
         curves = _in_frame(source, reader)
@@ -222,7 +223,8 @@ def fit_table(
             _curves([source] if isinstance(source, str | os.PathLike) else source, reader)
         )
     with closing(fit_rows([curves], request, translation, jobs, scheduler)) as chunks:
-        batch = _typed(list(chain.from_iterable(chunks)), model == "double", bool(translation))
+        rows = list(chain.from_iterable(chunks))
+    batch = columns(rows, model == "double", bool(translation), typed=True)
     frame = pandas.DataFrame({name: _series(pandas, each) for name, each in batch.items()})
     if _all_zoned(batch):
         frame["time"] = frame["time"].dt.tz_localize("UTC")

@@ -8,6 +8,7 @@ from kneefit.solvers import workers
 from kneefit.solvers.fitting import Request, fit_safely
 from kneefit.solvers.problem import Points
 from kneefit.solvers.result import Fit
+from kneefit.solvers.settings import check_values
 
 # Curves in one piece of work. Least squares, which judges every method, needs hundreds to spread
 # numpy's overhead; a search takes a tenth of a second a curve as it is.
@@ -24,12 +25,15 @@ def fit_many(
     cells_in_series: int | None = None,
     cell_temp_c: float | None = None,
     window: float | None = None,
-    voc: bool = False,
+    voc: bool | float = False,
     seed: int | None = None,
     model: str = "single",
     jobs: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
+    irradiance: float | None = None,
+    nameplate: float | None = None,
+    isc: float | None = None,
     **settings: Any,
 ) -> list[Fit]:
     """What `fit` gives for each curve, in order. A bad curve is a refusal and stops nothing.
@@ -39,8 +43,9 @@ def fit_many(
     `if __name__ == "__main__":`. `scheduler` is the address of a Dask scheduler whose workers have
     kneefit installed. `progress` reports long work on standard error.
     """
-    request = Request(method, window, voc, seed, model, settings)
-    given = [_as_points(curve, cells_in_series, cell_temp_c) for curve in curves]
+    request = Request(method, window, voc, seed, model, settings, nameplate, isc)
+    check_values(irradiance=irradiance)
+    given = [_as_points(curve, cells_in_series, cell_temp_c, irradiance) for curve in curves]
     points = [each for each in given if each is not None]
     results: list[Fit] = []
     with (
@@ -57,14 +62,16 @@ def fit_many(
     ]
 
 
-def _as_points(curve: Sequence[Any], cells: int | None, temp_c: float | None) -> Points | None:
+def _as_points(
+    curve: Sequence[Any], cells: int | None, temp_c: float | None, irradiance: float | None
+) -> Points | None:
     try:
         volts, amps, own_cells, own_temp_c = curve if len(curve) == 4 else (*curve, None, None)
     except (TypeError, ValueError):
         return None
     cells = cells if own_cells is None else own_cells
     temp_c = temp_c if own_temp_c is None else own_temp_c
-    return Points.of(volts, amps, cells, temp_c)
+    return Points.of(volts, amps, cells, temp_c, irradiance)
 
 
 def fit_chunks(

@@ -14,6 +14,7 @@ from kneefit.solvers.papers import per_unit, pso, tade, three_point
 from kneefit.solvers.problem import Points, Solution, SolverError
 from kneefit.solvers.result import Fit
 from kneefit.solvers.settings import check_values, checked
+from kneefit.solvers.standing import add_standing, rating_of
 
 SOLVERS: dict[str, Callable[..., Solution]] = {
     "per-unit": per_unit.solve,
@@ -33,7 +34,19 @@ FAR_FROM_POINTS = 0.01
 EXTRACTOR_RMSE = 3.0
 ROUNDING = 1e-4
 # Of `fit` and `fit_many`, for the message about a setting that is not one.
-_ARGUMENTS = ("method", "cells_in_series", "cell_temp_c", "window", "voc", "seed", "model", "jobs")
+_ARGUMENTS = (
+    "method",
+    "cells_in_series",
+    "cell_temp_c",
+    "window",
+    "voc",
+    "seed",
+    "model",
+    "jobs",
+    "irradiance",
+    "nameplate",
+    "isc",
+)
 
 
 @dataclass
@@ -42,10 +55,12 @@ class Request:
 
     method: str = "edge"
     window: float | None = None
-    voc: bool = False
+    voc: bool | float = False
     seed: int | None = None
     model: str = "single"
     settings: Mapping[str, Any] = field(default_factory=dict)
+    nameplate: float | None = None
+    isc: float | None = None
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -56,6 +71,8 @@ class Request:
             raise KneefitError("only the method tade fits the double-diode model")
         check_values(window=self.window, seed=self.seed)
         self.settings = checked(self.method, SOLVERS.get(self.method), self.settings, _ARGUMENTS)
+        is_switch = not self.voc or (self.voc == 1 and not isinstance(self.voc, float))
+        self.rating = rating_of(self.nameplate, None if is_switch else self.voc, self.isc)
 
     def solve(self, points: Points) -> Solution:
         """Run the published method. Every curve starts from the same seed."""
@@ -72,9 +89,12 @@ def fit(
     cells_in_series: int | None = None,
     cell_temp_c: float | None = None,
     window: float | None = None,
-    voc: bool = False,
+    voc: bool | float = False,
     seed: int | None = None,
     model: str = "single",
+    irradiance: float | None = None,
+    nameplate: float | None = None,
+    isc: float | None = None,
     **settings: Any,
 ) -> Fit:
     """Fit the single-diode model to one I-V curve.
@@ -90,12 +110,17 @@ def fit(
         With both, the result has an ideality factor `n`.
     window : float, optional
         Keep only the points with at least this share of the peak power.
-    voc : bool
-        With a window, keep the point nearest open circuit too.
+    voc : bool or float
+        With a window, keep the point nearest open circuit too. A number is also the label's Voc.
     seed : int, optional
         For the methods that draw random numbers. The default is 0, so a call is repeatable.
     model : str
         "single", or with "tade" also "double".
+    irradiance : float, optional
+        In W/m2. With it, `flags` can judge the power against the nameplate.
+    nameplate, isc : float, optional
+        The label's power and short-circuit current. With `voc`, they replace what `flags`
+        assumes of a sound silicon panel.
     **settings
         A method's own, such as `bounds` or `population`; see docs/reference/solvers.md.
 
@@ -105,23 +130,29 @@ def fit(
         Check its `status`: bad numbers give a refusal, and only a bad call raises KneefitError.
         `pvlib.pvsystem.singlediode(**result)` takes an accepted one.
     """
-    request = Request(method, window, voc, seed, model, settings)
-    points = Points.of(volts, amps, cells_in_series, cell_temp_c)
+    request = Request(method, window, voc, seed, model, settings, nameplate, isc)
+    check_values(irradiance=irradiance)
+    points = Points.of(volts, amps, cells_in_series, cell_temp_c, irradiance)
     return fit_chunk([points], request)[0]
 
 
 def fit_chunk(curves: Sequence[Points], request: Request) -> list[Fit]:
     """Fit some curves in this process. A result does not depend on its neighbours."""
     with np.errstate(all="ignore"):  # searches stray into overflow, and are judged by the result
-        curves = [points.window(request.window, request.voc) for points in curves]
+        curves = [points.window(request.window, bool(request.voc)) for points in curves]
         optima = reference.fit_all(curves)
         if request.method == reference.METHOD:
-            return optima
-        if request.method == edge.METHOD:
-            return list(map(_by_extractor, curves, optima))
+            fits = optima
+        elif request.method == edge.METHOD:
+            fits = list(map(_by_extractor, curves, optima))
+        else:
+            fits = [
+                judged(points, optimum, request.method, request.solve)
+                for points, optimum in zip(curves, optima, strict=True)
+            ]
         return [
-            judged(points, optimum, request.method, request.solve)
-            for points, optimum in zip(curves, optima, strict=True)
+            add_standing(fit, optimum, request.rating, points.irradiance)
+            for fit, optimum, points in zip(fits, optima, curves, strict=True)
         ]
 
 

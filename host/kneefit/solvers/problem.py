@@ -19,11 +19,21 @@ class Points:
     amps: Array
     cells_in_series: int | None = None
     cell_temp_c: float | None = None
+    irradiance: float | None = None
 
     @classmethod
-    def of(cls, volts: Any, amps: Any, cells: Any = None, temp_c: Any = None) -> "Points":
+    def of(
+        cls,
+        volts: Any,
+        amps: Any,
+        cells: Any = None,
+        temp_c: Any = None,
+        irradiance: float | None = None,
+    ) -> "Points":
         """From whatever a caller has. What is not a number is left for the verdict to refuse."""
-        points = cls(_as_array(volts), _as_array(amps), _as_number(cells), _as_number(temp_c))
+        points = cls(
+            _as_array(volts), _as_array(amps), _as_number(cells), _as_number(temp_c), irradiance
+        )
         if type(volts) is type(amps) is np.ndarray:  # the usual case spares the import of numpy.ma
             return points
         masks = [np.ma.getmaskarray(x).ravel() for x in (volts, amps) if np.ma.isMaskedArray(x)]

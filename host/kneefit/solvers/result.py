@@ -33,6 +33,7 @@ class Fit(Estimate):
     warnings: tuple[str, ...] = ()  # of an accepted fit: how the points depart from one diode
     rest: tuple[int, ...] = ()  # the points that were taken at one place, and fitted as one
     notes: tuple[str, ...] = ()  # the rest of `assumed`
+    caveats: tuple[str, ...] = ()  # what the flags had to assume, and could not look at
     desoto: dict[str, float] | None = None  # of a datasheet: the arguments of calcparams_desoto
     saturation_current_2: float | None = None
     nNsVth_2: float | None = None
@@ -41,6 +42,10 @@ class Fit(Estimate):
     def __init__(self, status: str = "ok", method: str = "edge") -> None:
         super().__init__(status)
         self.method = method
+        # What this one curve shows: each flag, the share that is missing, and what was not judged.
+        self.flags: list[str] = []
+        self.sizes: dict[str, float] = {}
+        self.unseen: dict[str, str] = {}
 
     @classmethod
     def refusal(cls, status: str, method: str, detail: str = "") -> "Fit":
@@ -64,7 +69,7 @@ class Fit(Estimate):
             notes.append(f"left out {count} point{'s' * (count > 1)} far off the curve")
         if self.rest:
             notes.append("averaged the points of a rest, where the sweep stood still")
-        return (*notes, *self.notes)
+        return (*notes, *self.notes, *(self.caveats if self.flags else ()))
 
     @property
     def apparent(self) -> bool | None:
@@ -87,6 +92,7 @@ class Fit(Estimate):
         record = {"method": self.method, **present.fields(self)}
         record["fill_factor"] = self.fill_factor
         record["rmse_implicit"], record["evaluations"] = self.rmse_implicit, self.evaluations
+        record["flags"], record["sizes"], record["unseen"] = self.flags, self.sizes, self.unseen
         if self.desoto is not None:
             record["desoto"] = dict(self.desoto)
         if self.nNsVth_2 is not None:

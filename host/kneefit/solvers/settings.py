@@ -42,6 +42,7 @@ _RULES: dict[str, Rule] = {
     "generations": _whole(1),
     "evaluations": _whole(1),
     "middle": _whole(1),
+    "irradiance": _POSITIVE,
     "v_oc": _POSITIVE,
     "i_sc": _POSITIVE,
     "mutation": _TRIANGLE,
