@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple
 
-from kneefit.logs.history import BoardHistory, Change
+from kneefit.logs.history import BoardHistory, Change, Day
 from kneefit.report.timeline import Timeline
 from kneefit_core.flags import FLAGS
 from kneefit_core.health.keeper import NEW_PANEL
 
 _DAY_S = 86400
+_NAMES = (*FLAGS, NEW_PANEL)
 
 
 class Event(NamedTuple):
@@ -27,13 +28,14 @@ class Event(NamedTuple):
 
 def panel_began(history: BoardHistory) -> int:
     """The index of the present panel's first day. Erasing a board's log begins one too."""
-    days, opinion = history.days, history.opinion
-    if opinion and opinion.fresh and not opinion.figures and _marked_since_last_day(history):
+    days = history.days
+    marks_s = [each.elapsed_s for each in history.changes if each.name == NEW_PANEL]
+    if days and marks_s and marks_s[-1] >= days[-1].elapsed_s + _is_fresh(days[-1]):
         return len(days)
     for index in range(len(days) - 1, 0, -1):
         day, before = days[index], days[index - 1]
         erased = (day.boot, day.sequence) <= (before.boot, before.sequence)
-        if erased or (day.summary.opinion and day.summary.opinion.fresh):
+        if erased or _is_fresh(day):
             return index
     return 0
 
@@ -57,9 +59,8 @@ def logged_events(history: BoardHistory, timeline: Timeline | None, first_day: i
     return events
 
 
-def _marked_since_last_day(history: BoardHistory) -> bool:
-    ended_s = history.days[-1].elapsed_s if history.days else -1
-    return any(each.name == NEW_PANEL and each.elapsed_s > ended_s for each in history.changes)
+def _is_fresh(day: Day) -> bool:
+    return bool(day.summary.opinion and day.summary.opinion.fresh)
 
 
 def _news(
@@ -74,7 +75,7 @@ def _news(
             yield start_s, 0, days[0][1], Event(NEW_PANEL, days[0][1], True)
         yield from ((day.elapsed_s, 2, at, day.summary.flags) for day, at in days)
     for change in history.changes:
-        if change.elapsed_s > start_s and change.name in (*FLAGS, NEW_PANEL):
+        if change.elapsed_s >= start_s + (change.name in FLAGS) and change.name in _NAMES:
             at, time = _moment(change, timeline, ends_s)
             event = Event(change.name, at, change.raised, change.sudden, change.size, time)
             yield change.elapsed_s, 1, at, event

@@ -24,6 +24,7 @@ from kneefit_core.opinion import Opinion
 from kneefit_core.summary import DaySummary
 
 RECENT_DAYS = 30
+BRIGHT = 0.7  # of a day's best
 _POOLED_SCANS = 200
 _SIMULATED = " (simulated)"
 
@@ -68,9 +69,13 @@ class Figures:
         """What one measurement is called."""
         return "curve" if self.traced else "reading" if self.logged else "scan"
 
-    @property
+    @cached_property
     def latest(self) -> Scan | None:
-        return self.history.scans[int(self.accepted[-1])] if len(self.accepted) else None
+        """The last accepted scan that was bright for its day, since a dim one says little."""
+        scans = [self.history.scans[index] for index in self.accepted[-_POOLED_SCANS:].tolist()]
+        scans = [each for each in scans if each.elapsed_s > scans[-1].elapsed_s - 86400 / 2]
+        least = BRIGHT * max((each.estimate.i_mp for each in scans), default=0.0)
+        return next((each for each in reversed(scans) if not each.estimate.i_mp < least), None)
 
     @property
     def apparent(self) -> bool:

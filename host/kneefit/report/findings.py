@@ -118,8 +118,9 @@ def _own(figures: Figures, flag: str) -> Finding:
     whole = opinion.watts
     if FLAGS[flag].unit.startswith("share") and size > 0:
         whole = watts / size  # a used panel is compared with a sound one, and not with its past
-    event = next(each for each in reversed(figures.events) if each.flag == flag)
-    event = event._replace(sudden=sudden)
+    raised = (each for each in reversed(figures.events) if each.flag == flag and each.raised)
+    end = Event(flag, float(figures.timeline.at[-1]) if figures.timeline else 0.0, True)
+    event = next(raised, end)._replace(sudden=sudden)
     seen = "first shows" if figures.source else "was flagged"
     since = f"It {'came suddenly, and ' * sudden}{seen} on {figures.date(event, clock=True)}."
     what = _what(figures, flag, size)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from kneefit.logs.text import printable
 from kneefit.report import wording
-from kneefit.report.figures import Figures
+from kneefit.report.figures import BRIGHT, Figures
 from kneefit.report.source import Found
 
 _COLUMNS = {
@@ -19,7 +19,6 @@ _COLUMNS = {
     "resistance_series": ("Rs", "Ω"),
     "resistance_effective": ("Effective R", "Ω"),
 }
-_BRIGHT = 0.7  # of a date's highest power
 _UNDATED = "no time"
 
 
@@ -58,7 +57,7 @@ def _label(curve: Found) -> str:
 
 def _cells(curves: Sequence[Found]) -> list[str]:
     accepted = [curve.estimate for curve in curves if curve.estimate.status == "ok"]
-    least_watts = _BRIGHT * max((each.p_mp for each in accepted), default=0.0)
+    least_watts = BRIGHT * max((each.p_mp for each in accepted), default=0.0)
     cells = []
     for name, (_, unit) in _COLUMNS.items():
         values = [

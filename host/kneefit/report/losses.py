@@ -1,11 +1,13 @@
 """The way from a panel's first power down to today's, in words and as the rows of a picture."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from kneefit.report import wording
 from kneefit.report.figures import Figures
-from kneefit.report.trend import Measure
+from kneefit.report.findings import Finding
+from kneefit.report.trend import FIGURES_OF, Measure
 from kneefit_core.opinion import LOSSES
 
 # Of each loss: its title, what causes it, and what it takes to see it.
@@ -33,25 +35,29 @@ def conditions(figures: Figures) -> str:
     return "at standard test conditions" if figures.opinion.at_stc else "on a bright day"
 
 
-def lost_watts(figures: Figures) -> float:
-    """What the measured losses take together, if they are sure. Else 0."""
-    total, watts = figures.now.get("total"), figures.opinion.watts
-    return min(1.0, total.value) * watts if total and total.is_positive and watts > 0 else 0.0
-
-
-def sentence(figures: Figures) -> str | None:
-    """The total and its parts, or None if no loss is sure."""
+def beyond(figures: Figures, findings: Sequence[Finding]) -> Measure | None:
+    """The total loss, if it is sure and the findings do not account for it."""
     total = figures.now.get("total")
     if not (total and total.is_positive):
         return None
-    text = f"has lost {wording.percent(total)} of its first power"
-    if watts := lost_watts(figures):
-        text += f", about {wording.watts_of(watts, figures.opinion.watts)} {conditions(figures)}"
-    parts = [(name, figures.now[name]) for name in LOSSES if name in figures.now]
-    if len(parts) == 1:
-        return f"{text}, through its {parts[0][0]}."
-    shares = [f"{wording.centre(part.times(100), '%')} through {name}" for name, part in parts]
-    return f"{text}: {wording.listed(shares)}."
+    flagged = {name for finding in findings for name in FIGURES_OF.get(finding.flag, ())}
+    priced = sum(finding.watts for finding in findings if finding.cost)
+    more = (
+        set(_sure_parts(figures)) - flagged and not priced >= total.value * figures.opinion.watts
+    )
+    return total if more or not findings else None
+
+
+def sentence(figures: Figures, total: Measure) -> str:
+    """What follows "the panel": the total, and those of its parts that are sure."""
+    text, first = f"has lost {wording.percent(total)} of its first power", figures.opinion.watts
+    if first > 0:
+        text += f", about {wording.watts_of(total.value * first, first)} {conditions(figures)}"
+    parts = [
+        f"{wording.centre(part.times(100), '%')} through the {name}"
+        for name, part in _sure_parts(figures).items()
+    ]
+    return f"{text}. That includes {wording.listed(parts)}." if parts else f"{text}."
 
 
 def steps(figures: Figures) -> list[Step]:
@@ -61,7 +67,7 @@ def steps(figures: Figures) -> list[Step]:
     opinion, label = figures.opinion, figures.timeline.label
     first, unit = (opinion.watts, "W") if 0 < opinion.watts < math.inf else (100.0, "%")
     rated = figures.rating.p_mp if figures.rating and opinion.at_stc else None
-    decimals = max(0, 3 - math.floor(math.log10(max(first, 100 * bool(first > 10)))))
+    decimals = 2 if first < 10 else 1 if first < 1000 else 0
     rows: list[tuple[str, str, float, float, str, str]] = []
     level = round(first, decimals)
     if rated:
@@ -95,6 +101,11 @@ def steps(figures: Figures) -> list[Step]:
         )
         for title, detail, start, end, share, style in rows
     ]
+
+
+def _sure_parts(figures: Figures) -> dict[str, Measure]:
+    parts = {name: figures.now[name] for name in LOSSES if name in figures.now}
+    return {name: part for name, part in parts.items() if part.is_positive}
 
 
 def _change(loss: Measure) -> str:

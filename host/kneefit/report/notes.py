@@ -20,7 +20,7 @@ _WHY_UNSEEN = {
     "no_open_circuit": "The curves do not reach open circuit",
     "no_irradiance": "The irradiance is not known",
     "no_temperature": "The panel's temperature is not known",
-    "no_voltage": "Nothing was measured between the curves",
+    "no_voltage": "The volts and amps were not watched all day",
     "voltage_lost": "Voltage is missing",
 }
 

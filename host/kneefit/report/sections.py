@@ -82,8 +82,10 @@ class Assessment:
     @property
     def cost_watts(self) -> float | None:
         """What the findings take in bright sun, or the measured losses if those take more."""
-        priced = sum(finding.watts for finding in self.verdict.findings if finding.cost)
-        watts = max(priced, losses.lost_watts(self.figures))
+        findings, first = self.verdict.findings, self.figures.opinion.watts
+        watts = sum(finding.watts for finding in findings if finding.cost)
+        if first > 0 and (total := losses.beyond(self.figures, findings)):
+            watts = total.value * first
         return min(watts, self._whole_watts or watts) or None
 
     @property

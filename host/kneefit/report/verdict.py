@@ -68,12 +68,11 @@ class Verdict:
 def judge(figures: Figures) -> Verdict:
     found, source = findings(figures), figures.source
     doubt = None if found else _doubt(figures)
-    loss = losses.sentence(figures)
+    total = losses.beyond(figures, found)
+    loss = losses.sentence(figures, total) if total else None
     if found:
         level, reasons = Level.LOOK, [finding.sentence for finding in found]
-        whole = wording.rough(losses.lost_watts(figures), "W")
-        if loss and not any((finding.cost or "").startswith(whole) for finding in found):
-            reasons.append(f"In all, the panel {loss}")
+        reasons += [f"In all, the panel {loss}"] if loss else []
     elif doubt:
         level, reasons = Level.UNKNOWN, [_why_unknown(figures, doubt)]
         reasons += [f"So far the panel {loss}"] if loss and doubt != UNSOUND_LOG else []
@@ -101,7 +100,7 @@ def _last_seen(figures: Figures) -> str:
 def _all_is_well(figures: Figures, loss: str | None) -> str:
     text = f"As of {_last_seen(figures)}, the panel shows no fault."
     if loss:
-        return f"{text} It {loss} That is below the limit of a flag."
+        return f"{text} It {loss} A flag takes more than that."
     if total := figures.now.get("total"):
         change = wording.percent(total.times(-1), signed=True)
         return f"{text} In what can be seen, its power has changed by {change} since the start."
@@ -148,14 +147,13 @@ def _why_unknown(figures: Figures, doubt: str) -> str:
 
 
 def _still_learning(figures: Figures) -> str:
-    days, faults = len(figures.evident_at), figures.history.faults
-    if not (figures.source or figures.outcomes["ok"] or days):  # waiting may not help this board
+    at, faults = figures.evident_at, figures.history.faults
+    if not (figures.source or figures.outcomes["ok"] or at):  # waiting may not help this board
         hint = "If the sun has been out, kneefit status says why."
         cause = f"The last fault was {explain(faults[-1].name)}." if faults else hint
         return f"No scan has been accepted yet. {cause}"
-    has = wording.counted(days, "such day") if days else "no such day"
+    span = wording.counted(round(at[-1] - at[0]) + 1, "day") if at else "no whole day"
     return (
-        f"To be called healthy, a panel needs good {figures.scan}s from two days that are a week "
-        f"apart. There {'is' if days < 2 else 'are'} {has} so far"
-        + (", within one week." if days > 1 else ".")
+        f"To be called healthy, a panel needs good {figures.scan}s that span a week. So far they "
+        f"span {span}."
     )

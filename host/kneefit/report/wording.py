@@ -95,7 +95,7 @@ def plain(text: str) -> str:
 def _scaled(measure: Measure, unit: str) -> tuple[Measure, str, int]:
     factor, unit = scale(max(abs(measure.value), measure.sigma), unit)
     measure = measure.times(factor)
-    return measure, unit, _decimals(measure.margin)
+    return measure, unit, min(_decimals(measure.margin), 1 if unit == "%" else 9)
 
 
 def _decimals(margin: float) -> int:
