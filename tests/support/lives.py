@@ -9,8 +9,8 @@ import numpy as np
 
 from kneefit.device.retrieve import import_folder
 from kneefit_core import Estimate
-from kneefit_core.health.baseline import Baseline
-from kneefit_core.summary import RS_RISEN, DaySummary
+from kneefit_core.opinion import Opinion
+from kneefit_core.summary import DaySummary
 from kneefit_fw.logbook import Logbook
 from kneefit_fw.ticks import ticks_add
 
@@ -64,6 +64,18 @@ def worsen(some_days: list[DaySummary], ohms: float) -> None:
         day.v_mp -= day.i_mp * ohms
 
 
+def judged_days(count: int, **last: Any) -> list[DaySummary]:
+    """Healthy days with opinions, as today's firmware logs them. `last` changes the last one's."""
+    made = days(count)
+    for day in made:
+        day.opinion = opinion = Opinion()
+        opinion.doubt, opinion.watts, opinion.amps = None, 200.0, 7.0
+        opinion.figures = dict.fromkeys(("resistance", "cells", "ohms"), (0.0, 0.002))
+        opinion.unseen = {"current_lost": "no_irradiance"}
+    vars(made[-1].opinion).update(last)
+    return made
+
+
 def write_log(
     out: Path,
     summaries: list[DaySummary],
@@ -72,10 +84,13 @@ def write_log(
     dated: bool = True,
     faults: dict[int, str] | None = None,
     scans: tuple[Estimate, ...] = (),
-    flagged: bool = True,
+    changes: tuple[tuple, ...] = (),
 ) -> Path:
-    """Retrieve into `out` a log of these days, flagged as a board would, with faults by day."""
-    baseline, now_ms = Baseline(True), 0
+    """Retrieve into `out` a log of these days, with faults by day.
+
+    The scans and the changes of flags come at ten on the morning after the last day.
+    """
+    now_ms = 0
     with tempfile.TemporaryDirectory() as flash:
         logbook = Logbook(flash)
         logbook.tick(now_ms, quiet=False)
@@ -86,14 +101,14 @@ def write_log(
                 logbook.add_fault(faults[index])
             now_ms = ticks_add(now_ms, 86_400_000)
             logbook.tick(now_ms, quiet=False)
-            baseline.add(day)
-            day.flags = [RS_RISEN] if baseline.risen and flagged else day.flags
             logbook.add_day(day.pack())
             if index % 30 == 0:
                 logbook.flush()
         logbook.tick(ticks_add(now_ms, 36_000_000), quiet=False)
         for estimate in scans:
             logbook.add_scan(estimate)
+        for change in changes:
+            logbook.add_change(*change)
         logbook.flush()
         import_folder(flash, out, board_id, name)
     return out

@@ -4,17 +4,21 @@ A table comes in batches of columns, so that ten years of scans never sit in mem
 There is always one batch, even if it is empty, because it names the columns.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from kneefit import present
-from kneefit.logs.entries import Entry
+from kneefit.flags import FLAGS
+from kneefit.logs.entries import Change, Entry
 from kneefit.logs.history import BoardHistory
+from kneefit.logs.replay import judged
 from kneefit.reasons import FAULTS, REASONS
 from kneefit_core.estimate import QUANTITIES
+from kneefit_core.flags import is_urgent
+from kneefit_core.opinion import LOSSES, Opinion
 from kneefit_core.summary import CAUSES
 
 Batch = dict[str, np.ndarray]
@@ -22,6 +26,12 @@ Batch = dict[str, np.ndarray]
 _BATCH_SCANS = 20_000
 _DAY_QUANTITIES = ("resistance_series", "nNsVth", "n", "resistance_shunt")
 _DAY_READINGS = (present.EFFECTIVE, "resistance_held", "fill_loss")
+_FIGURE_COLUMNS = {
+    **{name: f"loss_{name}" for name in (*LOSSES, "total")},
+    "ohms": "resistance_added",
+    "sag": "voltage_missing",
+}
+_UNSEEN = (np.nan, np.nan)
 _COUNTERS = ("boot", "uptime_s", "elapsed_s")
 
 
@@ -128,8 +138,38 @@ def days(board: BoardHistory) -> Iterator[Batch]:
         "uneven": column("uneven", bool),
         **{name: column(name) for name in _DAY_READINGS},
         **{f"sigma_{name}": sigma(name) for name in _DAY_READINGS},
+        **_opinions([day.summary.opinion for day in judged(board).days]),
         **refusals(CAUSES[first_later:]),
     }
+
+
+def _opinions(of_days: Sequence[Opinion | None]) -> Batch:
+    """What the judge said as each day ended. A day that it never saw has empty cells."""
+    unjudged = [each is None for each in of_days]
+    opinions = [each or Opinion() for each in of_days]
+
+    def texts(words: Iterable[str]) -> np.ndarray:
+        return np.where(unjudged, "", _texts(list(words)))
+
+    def marks(name: str) -> np.ndarray:
+        return np.ma.array([getattr(each, name) for each in opinions], dtype=bool, mask=unjudged)
+
+    batch = {
+        "verdict": texts(each.verdict for each in opinions),
+        "urgent": marks("urgent"),
+        "findings": texts(" ".join(each.ranked) for each in opinions),
+        "doubt": texts("" if each.findings else each.doubt or "" for each in opinions),
+        "unseen": texts(" ".join(sorted(each.unseen)) for each in opinions),
+        "new_panel": marks("fresh"),
+        "working_volts": np.array([each.volts for each in opinions], float),
+        "first_power_w": np.array([each.watts for each in opinions], float),
+        "at_stc": marks("at_stc"),
+    }
+    figures = [{**each.figures, "total": each.total or _UNSEEN} for each in opinions]
+    for name, column in _FIGURE_COLUMNS.items():
+        pairs = np.array([each.get(name, _UNSEEN) for each in figures], float).reshape(-1, 2)
+        batch[column], batch[f"sigma_{column}"] = pairs.T
+    return batch
 
 
 def faults(board: BoardHistory) -> Iterator[Batch]:
@@ -145,7 +185,7 @@ def faults(board: BoardHistory) -> Iterator[Batch]:
 
 
 def flags(board: BoardHistory) -> Iterator[Batch]:
-    """A row for each health flag that went up or down."""
+    """A row for each health flag that went up or down, and for each mark of a new panel."""
 
     def column(name: str, dtype: type) -> np.ndarray:
         return np.array([getattr(change, name) for change in board.changes], dtype)
@@ -155,6 +195,8 @@ def flags(board: BoardHistory) -> Iterator[Batch]:
         "flag": column("name", object),
         **{name: column(name, bool) for name in ("raised", "sudden")},
         **{name: column(name, float) for name in ("size", "watts")},
+        "unit": _texts([FLAGS[c.name].unit if c.name in FLAGS else "" for c in board.changes]),
+        "urgent": np.array(list(map(_is_urgent, board.changes)), bool),
     }
 
 
@@ -165,6 +207,11 @@ TABLES: dict[str, Callable[[BoardHistory], Iterator[Batch]]] = {
     "points": points,
     "flags": flags,
 }
+
+
+def _is_urgent(change: Change) -> bool:
+    standing = change.raised and change.name in FLAGS
+    return standing and is_urgent(change.name, change.sudden, change.watts)
 
 
 def _batch_starts(board: BoardHistory) -> range:

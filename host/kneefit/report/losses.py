@@ -86,7 +86,7 @@ def steps(figures: Figures) -> list[Step]:
     last = max([figures.evident_at[-1], *(event.at for event in figures.events if event.sudden)])
     rows.append(("Now", label(last), 0, level, _change(figures.now["total"]), "whole"))
 
-    scale = 100 / max(max(row[2:4]) for row in rows)
+    scale = 100 / max(first, *(max(row[2:4]) for row in rows))
     return [
         Step(
             title,

@@ -81,6 +81,8 @@ class Period:
     lit: bool
     watts: float
     estimate: Estimate | None
+    volts: float = 0.0
+    limited: bool = False  # by a full battery
 
 
 def simulate_years(
@@ -146,7 +148,7 @@ class _Board:
             self.health.add(period.estimate)
         self._now_ms = ticks_add(self._now_ms, period_ms)
         self.logbook.tick(self._now_ms, quiet=False)
-        self.health.advance(period_ms, period.watts)
+        self.health.advance(period_ms, period.watts, period.volts, period.limited)
 
 
 def measure(life: Life) -> Iterator[list[Period]]:
@@ -218,12 +220,12 @@ class Roof:
         volts, amps = self.panel.peak()
         watts = volts * amps * (1 - lost * stepped)
         if life.full_by_noon and moment.solar_hour > 12:
-            return Period(True, FULL_BATTERY_SHARE * watts, None)
+            return Period(True, FULL_BATTERY_SHARE * watts, None, self.panel.v_oc(), True)
         if irradiance < LEAST_W_M2:
-            return Period(True, watts, None)
+            return Period(True, watts, None, volts)
         if stepped or moment.cloud_edge:
-            return Period(True, watts, Estimate("shaded" if stepped else "light_changed"))
-        return Period(True, watts, self._scan(volts, amps, rng))
+            return Period(True, watts, Estimate("shaded" if stepped else "light_changed"), volts)
+        return Period(True, watts, self._scan(volts, amps, rng), volts)
 
     def _expose(self, days: float, irradiance: float, temp_c: float, dirt: float) -> None:
         life = self._life

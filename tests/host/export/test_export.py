@@ -10,7 +10,9 @@ from kneefit.device.retrieve import import_folder
 from kneefit.export import tables
 from kneefit_core import Estimate, extract
 from kneefit_core.estimate import QUANTITIES
+from kneefit_core.flags import FLAGS
 from kneefit_core.summary import DaySummary
+from support import lives
 from support.cable import NOON_S, Board, scan
 
 NOON = datetime.fromtimestamp(NOON_S, timezone.utc)
@@ -182,3 +184,24 @@ def test_the_effective_resistance_is_in_every_format(cli, tmp_path):
     assert float(scans["resistance_effective"]) == expected
     assert float(days["resistance_effective"]) == pytest.approx(1.5, rel=1e-3)
     assert [flags[key] for key in ("flag", "raised", "size")] == ["rs_risen", "True", "0.125"]
+
+
+def test_the_verdict_the_losses_and_every_flag_reach_the_tables(cli, tmp_path):
+    found = dict.fromkeys(FLAGS, (0.25, 8.0, False))
+    figures = {"resistance": (0.04, 0.003), "cells": (0.01, 0.004), "ohms": (0.25, 0.01)}
+    days = lives.days(1) + lives.judged_days(2, findings=found, figures=figures)
+    changes = tuple((flag, True, False, 0.25, 1.0) for flag in (*FLAGS, "new_panel"))
+    lives.write_log(tmp_path, days, changes=changes)
+    old, sound, broken = table(cli("export", tmp_path, "--table", "days"))
+    assert [day["verdict"] for day in (old, sound, broken)] == ["", "healthy", "look"]
+    assert [day["urgent"] for day in (old, sound, broken)] == ["", "False", "True"]
+    assert broken["flags"].split() == list(FLAGS) and set(broken["findings"].split()) == set(FLAGS)
+    assert (broken["loss_current"], broken["unseen"]) == ("", "current_lost")
+    total = float(broken["loss_total"]), float(broken["sigma_loss_total"])
+    assert total == pytest.approx((0.05, 0.005), rel=0.05)
+    rows = {row["flag"]: row for row in table(cli("export", tmp_path, "--table", "flags"))}
+    assert list(rows) == [*FLAGS, "new_panel"] and rows["backflow"]["unit"] == "A"
+    assert [flag for flag in rows if rows[flag]["urgent"] == "True"] == [
+        "intermittent",
+        "backflow",
+    ]

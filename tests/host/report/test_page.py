@@ -4,10 +4,13 @@ import shutil
 
 import pytest
 
-from kneefit.report import assess, charts, render, write_report
+from kneefit.logs.replay import replay
+from kneefit.report import assess, assess_history, charts, render, write_report
+from kneefit.report.source import Traced
 from kneefit_core import Estimate, extract
+from kneefit_core.opinion import Opinion
 from kneefit_core.summary import DaySummary
-from support import lives, oracle
+from support import lives, oracle, traced
 
 HOSTILE = "<script>document.title='run'</script><img src=x>\"'{{7*7}}"
 
@@ -47,11 +50,11 @@ def test_the_page_never_overwrites_a_log(cli, tmp_path):
 
 
 def test_the_verdict_comes_first_and_every_part_follows(tmp_path):
-    lives.write_log(tmp_path, lives.days(400, 0.2), faults={3: "temperature"}, scans=(fitted(),))
+    lives.write_log(tmp_path, lives.days(400, 0.5), faults={3: "temperature"}, scans=(fitted(),))
     parts = (
         "Roof Worth a look rs_risen .* Since .* 2023.* Costs About .* W .* "
-        "Check first .* connectors .* a year .* Loss of fill factor .* What happened .* "
-        "Ideality factor .* Energy .* Shade .* light_changed .* latest knee .* too hot .* "
+        "Check first .* connectors, .* a year .* Where the power went .* Resistance added .* "
+        "Energy .* What happened .* light_changed .* latest knee .* too hot .* "
         "Dirt and cloud look alike"
     )
     assert re.match(parts, text_of(tmp_path)) and "Simulated" not in text_of(tmp_path)
@@ -68,7 +71,7 @@ def test_a_boards_first_minute_shows_its_scan_with_honest_labels(tmp_path):
 
 
 def test_an_undated_log_shows_no_date(tmp_path):
-    text = text_of(lives.write_log(tmp_path, lives.days(800, 0.1), dated=False))
+    text = text_of(lives.write_log(tmp_path, lives.days(400, 0.3), dated=False))
     assert "undated" in text and "flagged day" in text and not re.search(r"\b(19|20)\d\d\b", text)
 
 
@@ -82,11 +85,21 @@ def test_damage_is_reported_and_costs_only_itself(tmp_path):
     assert "Healthy" in text and "99 days logged" in text and "damaged in 1 place" in text
 
 
+def senseless(rng):
+    """Two findings, one unseen flag, and figures."""
+    findings = b"".join(bytes([rng.randrange(9)]) + rng.randbytes(4) for _ in range(2))
+    return findings + bytes([rng.randrange(9), rng.randrange(20)]) + rng.randbytes(30)
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(12))
 def test_sound_records_of_senseless_numbers_still_make_a_page(tmp_path, seed):
     rng = random.Random(seed)
-    days = [DaySummary.unpack(rng.randbytes(64)) for _ in range(rng.choice([1, 3, 150]))]
+    days = [DaySummary.unpack(rng.randbytes(64).replace(b"\xa3", b".")) for _ in range(rng.choice([1, 3, 150]))]
+    for day in days if seed % 2 else ():
+        day.opinion = Opinion.unpack(
+            bytes([rng.randrange(8), *rng.randbytes(8), 2, 1]) + senseless(rng)
+        )
     estimate = fitted()
     for name in rng.sample(sorted(estimate.sigma), 4):
         setattr(estimate, name, rng.choice([0.0, -1.0, 1e38, float("inf"), float("nan")]))
@@ -107,7 +120,7 @@ def browser():
 def fleet(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fleet")
     lives.write_log(folder, lives.days(100), "a", "W" * 300, dated=False)
-    lives.write_log(folder, lives.days(1096, 0.1), "b", "Barn", scans=(fitted(),))
+    lives.write_log(folder, lives.days(500, 0.3), "b", "Barn", scans=(fitted(),))
     word = "<img src=x>" + "W" * 37
     lives.write_log(
         folder, lives.days(3), HOSTILE, HOSTILE, faults={1: word}, scans=(Estimate(word),)
@@ -133,7 +146,7 @@ def test_in_a_browser_the_page_fits_asks_for_nothing_and_keeps_names_as_text(
 
     page.click(".fleet a")
     assert 0 <= page.locator("#board-1 h2").bounding_box()["y"] < 700
-    line = page.locator("#board-1 .tall path.mean").first.bounding_box()
+    line = page.locator("#board-1 .box path.mean").first.bounding_box()
     assert line["width"] > width / 4 and line["height"] > 100
     assert page.evaluate(CLASHING_LABELS) == []
 
@@ -155,14 +168,47 @@ CLASHING_LABELS = """[...document.querySelectorAll(".box")].flatMap(box => {
 })"""
 
 
-def test_one_odd_last_day_does_not_bend_the_line(tmp_path):
-    days = lives.days(301)
-    lives.worsen(days[-1:], 0.02)
-    (board,) = assess(lives.write_log(tmp_path, days))
-    for chart in (
-        charts.sparkline(board.figures.rs),
-        charts.over_time(board.figures, board.figures.rs, "Rs", "Ω"),
-    ):
-        (line,) = (mark.path for mark in chart.marks if mark.style == "mean")
-        heights = [float(y) for y in re.findall(r" ([\d.]+)", line)]
-        assert abs(heights[-1] - heights[-2]) < 60
+def marks(chart, style):
+    """The x of each point of each mark of this style."""
+    paths = [mark.path for mark in chart.marks if style in mark.style.split()]
+    return [[float(x) for x in re.findall(r"[MLH]([\d.]+)", path)] for path in paths]
+
+
+def visited(*days):
+    scans = [(traced.dated(day + hour / 24), fitted()) for day in days for hour in range(3)]
+    return assess_history(replay(scans), Traced([], [])).figures
+
+
+def test_visits_are_dots_with_nothing_drawn_between_them_and_every_bar_has_a_width():
+    figures = visited(0, 800, 2183)  # the last is on the first of a month
+    chart = charts.over_time(figures, "ohms", "")
+    assert len(marks(chart, "visit")) == 3 and not marks(chart, "mean") + marks(chart, "band")
+    bars = marks(charts.outcomes(figures), "bar")
+    assert len(bars) == 3 and all(right - left > 4 and right <= 1000 for left, right in bars)
+
+
+def test_a_line_stops_where_the_readings_do():
+    chart = charts.over_time(visited(*range(10), *range(40, 50)), "ohms", "")
+    before, after = marks(chart, "mean")
+    assert max(before) < 220 and min(after) > 780
+
+
+def test_a_morning_visit_keeps_its_date():
+    figures = visited(-0.4, 30 - 0.4)
+    assert [figures.timeline.iso_date(at) for at in figures.evident_at] == [
+        "2015-04-10",
+        "2015-05-10",
+    ]
+
+
+def test_several_boards_open_with_a_table_that_has_the_worst_first(cli, tmp_path):
+    for name, found in {
+        "sound": {},
+        "worn": {"fill_lost": (0.2, 40.0, False)},
+        "hot": {"rs_risen": (0.05, 2.5, True)},
+        "tired": {"fill_lost": (0.04, 8.0, False)},
+    }.items():
+        lives.write_log(tmp_path, lives.judged_days(9, findings=found), name, name)
+    table = cli("report", tmp_path).out.split("\n\n")[0].splitlines()
+    assert [row.split()[0] for row in table] == ["Panel", "hot", "worn", "tired", "sound"]
+    assert text_of(tmp_path).startswith("Panel health 3 of 4 panels are worth a look hot .")

@@ -12,7 +12,7 @@ from support import lives
 
 @pytest.fixture
 def days_file(tmp_path):
-    lives.write_log(tmp_path, lives.days(400), scans=(lives.scan(),) * 3)
+    lives.write_log(tmp_path, lives.judged_days(400), scans=(lives.scan(),) * 3)
     return next(tmp_path.glob("*/*-days.kfl"))
 
 
@@ -27,7 +27,7 @@ def test_days_that_were_cut_short_give_no_verdict_and_everyone_is_told(cli, tmp_
     out = cli("report", tmp_path).out
     assert "Healthy" not in out and f"warning: {said}" in out
     header = render(assess(tmp_path)).split("</header>")[0]
-    assert said in header and "Not enough data" in header
+    assert said in header and "No verdict from this log" in header
     _, out, err = cli("report", tmp_path, "--json")
     assert json.loads(out)["verdict"] == "unknown" and said in err
 
@@ -51,7 +51,7 @@ def test_a_few_lost_days_cost_only_a_warning(tmp_path, days_file, start, end, le
 
 
 def test_a_torn_end_with_nothing_to_vouch_for_it_gives_no_verdict(tmp_path):
-    lives.write_log(tmp_path, lives.days(400))
+    lives.write_log(tmp_path, lives.judged_days(400))
     file = next(tmp_path.glob("*/*-days.kfl"))
     data = file.read_bytes()
     file.write_bytes(data[: len(data) // 2] + bytes(len(data) // 2))
@@ -60,7 +60,7 @@ def test_a_torn_end_with_nothing_to_vouch_for_it_gives_no_verdict(tmp_path):
 
 def test_the_count_of_scans_shows_lost_days_where_no_clock_can(tmp_path):
     (history,) = load(
-        lives.write_log(tmp_path, lives.days(60), dated=False, scans=(lives.scan(),))
+        lives.write_log(tmp_path, lives.judged_days(60), dated=False, scans=(lives.scan(),))
     )
     history.scans._rows["sequence"] = 100_000
     assert "later scans are in no day" in judge(measure(history)).warnings[0]

@@ -19,8 +19,9 @@ def test_a_value_has_two_sigma_and_the_digits_that_they_justify(measure, unit, t
     assert plain(wording.plus_minus(measure, unit)) == text
 
 
-def test_an_interval_shows_both_signs():
-    assert plain(wording.interval(Measure(0.5, 1.0), "%", signed=True)) == "-1.5 to +2.5 %"
+def test_a_change_has_its_sign_and_a_value_with_no_interval_says_about():
+    assert plain(wording.percent(Measure(0.005, 0.01), signed=True)) == "+0.5 +- 2.0 %"
+    assert plain(wording.plus_minus(Measure(0.1234, float("nan")), "Ω")) == "about 123 mohm"
 
 
 def test_a_share_is_none_or_all_only_when_it_is():
