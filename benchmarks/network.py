@@ -14,13 +14,14 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 import numpy as np
 from tests.support.emulator import folder_files
 from tests.support.mosquitto import Mosquitto, Recorder
 from tests.support.pico_w import ROUTER, PicoW
+from tests.support.runtimes import run
 from tests.support.servers import Relay, name_answer, time_answer
 from tests.support.wired import Wired
 
@@ -29,12 +30,17 @@ from kneefit.device import bundle, wifi
 from kneefit.device.retrieve import retrieve
 from kneefit.mqtt.broker import Address
 from kneefit.mqtt.client import BrokerClient
+from kneefit.sim.owner import DAY_S, Site, Stay
 from kneefit.sim.plant import Circuit, Panel
+from kneefit_core import records
+from kneefit_fw.logbook import Logbook
 from kneefit_fw.settings import Settings
 
 RECONNECTING = Path(__file__).parent / "device" / "reconnecting.py"
+ON_LITTLEFS = Path(__file__).parents[1] / "tests/firmware/scripts/log_on_littlefs.py"
 LEAST_FREE_KIB = 40
 MOST_GROWTH_MS = 5
+LIVED_DAYS = 9
 ASK_PIN = 2
 # The shipped entry point, and a pin that asks for the heap while it runs.
 MAIN = f"""
@@ -160,9 +166,40 @@ def reconnections(uf2: str, name: str, count: int) -> bool:
     return max(heaps) == count and heaps[count] - heaps[every] < count
 
 
+def flash(name: str) -> bool:
+    """Fill a Pico W's littlefs with days of the size that a simulated life's have."""
+    with tempfile.TemporaryDirectory() as folder:
+        stay = Stay(Site(), Path(folder))
+        stay.run_until(LIVED_DAYS * DAY_S)
+        logbook = Logbook(str(next(Path(folder).rglob("boot.kept")).parent))
+        stream = logbook.streams[records.STREAMS.index("days")]
+        data = b"".join(stream.read(*each[:2], 0, each[2]) for each in stream.segments)
+        state_bytes = len(logbook.recall("health") or b"")
+    headers = [records.header(data, start) for start, _ in records.spans(data)]
+    day_bytes = max(size for _, kind, size, *_ in headers if kind == records.DAY)
+    files = {path: len(content) for path, content in bundle.build(boards.load(name)).items()}
+    plan = {
+        "blocks": PicoW.DISK_BLOCKS,
+        "firmware": files,
+        "folders": sorted({str(up) for path in files for up in PurePosixPath(path).parents[:-1]}),
+        "days": 20 * 365,
+        "day_bytes": day_bytes,
+        "state_bytes": state_bytes,
+        "baseline_days": 360,
+        "busy_days": 0,
+    }
+    result = run("micropython", ON_LITTLEFS, ["wear", plan])
+    print(
+        f"\nBeside a bundle of {sum(files.values()) / 1024:.0f} KiB, the flash holds "
+        f"{'' if result['error'] else 'more than '}{result['days'] / 365.25:.1f} years of days, "
+        f"at {day_bytes + records.OVERHEAD_BYTES} bytes a day."
+    )
+    return True
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["cost", "reconnections"])
+    parser.add_argument("parts", nargs="*", default=["cost", "reconnections", "flash"])
     parser.add_argument("--board", default="pico-w-ina228")
     parser.add_argument("--count", type=int, default=1000, help="of reconnections")
     arguments = parser.parse_args()
@@ -173,6 +210,7 @@ def main() -> None:
     parts = {
         "cost": lambda: cost(uf2, arguments.board),
         "reconnections": lambda: reconnections(uf2, arguments.board, arguments.count),
+        "flash": lambda: flash(arguments.board),
     }
     if missed := [name for name in arguments.parts if not parts[name]()]:
         sys.exit(f"missed: {', '.join(missed)}")

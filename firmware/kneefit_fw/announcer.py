@@ -44,16 +44,19 @@ class AnnouncingApp(App):
         services: Any = self._services
         if board.get("network"):
             name = board["name"] + (" (simulated)" if is_simulated(board) else "")
-            self._network = _build_network(
-                board["network"], radio, logbook, self._status, board_id, name, folder
-            )
-            services += ((self._serve_network, "network_failed"),)
+            try:
+                self._network = _build_network(
+                    board["network"], radio, logbook, self._status, board_id, name, folder
+                )
+                services += ((self._serve_network, "network_failed"),)
+            except Exception as error:  # as with too little heap, which must not cost the harvest
+                self.note_fault("network_failed", error)
         if board.get("indicator"):
             try:
                 self._indicator = _build_indicator(board["indicator"], led, self._showing)
                 services += ((self._indicator.tick, "indicator_failed"),)
-            except (OSError, ValueError, TypeError):  # this MicroPython has no such pin
-                self.note_fault("indicator_failed")
+            except Exception as error:  # as when this MicroPython has no such pin
+                self.note_fault("indicator_failed", error)
         self._services = services
 
     def close(self) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from kneefit.sim.interpreter import find_micropython
-from support import single
+from . import single
 
 ROOT = Path(__file__).parents[2]
 _NAMES = {"inf": float("inf"), "nan": float("nan")}

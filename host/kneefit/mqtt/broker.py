@@ -4,6 +4,7 @@ import hashlib
 import ipaddress
 import ssl
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -18,6 +19,7 @@ ONLINE, OFFLINE = "online", "offline"
 
 _KEEPALIVE_S = 30  # the broker publishes the will after one and a half of these
 _ANSWER_S = 10.0
+_RETAINED_S = 0.2  # for a broker that looks its retained messages up in the background
 
 Listener = Callable[[bytes], None]
 
@@ -126,6 +128,7 @@ class Connection:
         )
         self._unsubscribed.clear()
         self._client.subscribe(topics)
+        time.sleep(_RETAINED_S)
         self._client.unsubscribe(topics)
         self._unsubscribed.wait(_ANSWER_S)
         self._client.message_callback_remove(topics)

@@ -26,7 +26,14 @@ def test_from_power_on_to_a_verdict_and_a_log_with_no_cable(uf2_w, broker, cli, 
             pico.run_until(lambda: published("/availability") == "online", 20)
             pico.run_until(lambda: json.loads(published("/estimate"))["time"], 20)
             with ThreadPoolExecutor(1) as pool:
-                options = ("--broker", broker.address, "--timeout", 3600, "--out", tmp_path / "logs")
+                options = (
+                    "--broker",
+                    broker.address,
+                    "--timeout",
+                    3600,
+                    "--out",
+                    tmp_path / "logs",
+                )
                 fetching = pool.submit(cli, "logs", *options)
                 pico.run_until(fetching.done, 20)
         state, estimate = json.loads(published("/state")), json.loads(published("/estimate"))

@@ -76,7 +76,7 @@ def scan(number):
 
 
 def day(number, size=34):
-    return ("day %d " % number * 12).encode()[:size]
+    return ("day %d " % number * 30).encode()[:size]
 
 
 def on_flash():
@@ -336,11 +336,11 @@ def wear(plan):
         for count in range(scans):
             logbook.add_scan(scan(count))
             if count % 15 == 14:
-                logbook.keep("health", bytes(630))
+                logbook.keep("health", bytes(plan.get("state_bytes", 630)))
             board.wait(120, quiet=busy)
         logbook.add_day(day(number, plan["day_bytes"]))
-        if number % 180 == 0:
-            logbook.add_baseline(day(number, 488))
+        if number % plan.get("baseline_days", 180) == 0:
+            logbook.add_baseline(bytes(plan.get("state_bytes", 488)))
         board.wait(86400 - 120 * scans, ticks=8, quiet=busy or monthly)
     logbook.flush()
     found = on_flash()[0]
