@@ -10,7 +10,9 @@ NEEDS_C = pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compi
 PAGES = [f"tutorials/{name}" for name in ("firmware", "owner", "curves")]
 
 
-@pytest.mark.parametrize("name", [*PAGES, pytest.param("how-to/use-from-c", marks=NEEDS_C)])
+@pytest.mark.parametrize(
+    "name", [*PAGES, "how-to/check-a-used-panel", pytest.param("how-to/use-from-c", marks=NEEDS_C)]
+)
 def test_a_tutorial_prints_what_it_shows(name, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONUTF8", "1")
     steps = list(manual.follow(manual.DOCS / f"{name}.md", tmp_path))
