@@ -64,14 +64,11 @@ class Finding:
     watts: float
     whole_watts: float  # what the panel would give without the fault
     urgent: bool
+    check: str
 
     @property
     def title(self) -> str:
         return FLAGS[self.flag].title
-
-    @property
-    def check(self) -> str:
-        return FLAGS[self.flag].check
 
     @property
     def danger(self) -> str:
@@ -124,7 +121,12 @@ def _own(figures: Figures, flag: str) -> Finding:
     seen = "first shows" if figures.source else "was flagged"
     since = f"It {'came suddenly, and ' * sudden}{seen} on {figures.date(event, clock=True)}."
     what = _what(figures, flag, size)
-    return Finding(flag, what, event, since, size, watts, whole, opinion.is_urgent(flag))
+    check = _check_without_board(flag) if figures.source else FLAGS[flag].check
+    return Finding(flag, what, event, since, size, watts, whole, opinion.is_urgent(flag), check)
+
+
+def _check_without_board(flag: str) -> str:
+    return FLAGS[flag].check.replace("run kneefit new-panel", "leave out the earlier data")
 
 
 def _what(figures: Figures, flag: str, size: float) -> str:
@@ -156,4 +158,5 @@ def _beside_peers(peers: Peers, flag: str) -> Finding:
     since = f"That was on {date_text(peers.date)}." if peers.date else "Its date is not known."
     size, watts = peers.sizes.get(flag, math.nan), peers.watts.get(flag, math.nan)
     urgent = flags.is_urgent(flag, False, watts)
-    return Finding(flag, peers.sentences[flag], event, since, size, watts, math.nan, urgent)
+    check = FLAGS[flag].check.partition(" If you have changed")[0]
+    return Finding(flag, peers.sentences[flag], event, since, size, watts, math.nan, urgent, check)

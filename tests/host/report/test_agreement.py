@@ -42,7 +42,10 @@ def test_everything_agrees_with_the_board_on_every_day_of_a_life(tmp_path, name)
         report, status = output.record(board), health.status()
         for key in ("verdict", "flags", "urgent", "doubt"):
             assert report[key] == status[key]
-        assert [published(status)[key] for key in ("verdict", "flags")] == [health.verdict, health.flags]
+        assert [published(status)[key] for key in ("verdict", "flags")] == [
+            health.verdict,
+            health.flags,
+        ]
         if not life.panel_powered:  # whose day ends only at the next boot
             sizes = {each["flag"]: each["size"] for each in report["findings"]}
             assert sizes == pytest.approx(health.sizes, rel=0.02)

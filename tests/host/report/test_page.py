@@ -95,7 +95,10 @@ def senseless(rng):
 @pytest.mark.parametrize("seed", range(12))
 def test_sound_records_of_senseless_numbers_still_make_a_page(tmp_path, seed):
     rng = random.Random(seed)
-    days = [DaySummary.unpack(rng.randbytes(64).replace(b"\xa3", b".")) for _ in range(rng.choice([1, 3, 150]))]
+    days = [
+        DaySummary.unpack(rng.randbytes(64).replace(b"\xa3", b"."))
+        for _ in range(rng.choice([1, 3, 150]))
+    ]
     for day in days if seed % 2 else ():
         day.opinion = Opinion.unpack(
             bytes([rng.randrange(8), *rng.randbytes(8), 2, 1]) + senseless(rng)
