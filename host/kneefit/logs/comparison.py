@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from kneefit.logs.history import BoardHistory
 from kneefit.logs.recorder import Recorder
@@ -34,6 +34,7 @@ class Comparison:
     voltage: float
     watts: dict[str, float]
     resistance_series: float
+    sizes: dict[str, float] = field(default_factory=dict)  # of each flag, in its own unit
 
 
 def compare(before: Iterable[Scanned], after: Iterable[Scanned]) -> Comparison | None:
@@ -65,4 +66,5 @@ def compare(before: Iterable[Scanned], after: Iterable[Scanned]) -> Comparison |
         figures.get("sag", _UNSEEN)[0],
         {flag: opinion.findings[flag][1] for flag in flags},
         first.resistance_series,
+        {flag: opinion.findings[flag][0] for flag in flags},
     )

@@ -1,103 +1,155 @@
-"""A panel's health from a tracer's dated curves, through a board's health code and its report."""
+"""A panel's health from a tracer's dated curves or a controller's log, by a board's own judge.
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from datetime import datetime, timedelta, timezone
+Curves are read and fitted in `curves` and `knee`, sorted into panels by `naming` and `visits`, and
+compared with each other in `peers`. `log` reads a controller's log.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from kneefit.curves import Curve
-from kneefit.logs.history import BoardHistory
-from kneefit.logs.replay import replay
+from kneefit.curves import Curve, ReadOptions, find_files
+from kneefit.errors import KneefitError
+from kneefit.logs.replay import replay, replay_readings
 from kneefit.logs.text import printable
-from kneefit.report import Assessment, wording
-from kneefit.report.figures import measure
-from kneefit.report.source import Found, Traced
-from kneefit.report.verdict import judge
-from kneefit.trend.knee import scan_of
+from kneefit.report import Assessment, assess_history
+from kneefit.report.source import Found, Logged, Peers, Traced
+from kneefit.trend import remarks
+from kneefit.trend.curves import examine, examine_files
+from kneefit.trend.log.read import sort_files
+from kneefit.trend.log.readings import Readings
+from kneefit.trend.naming import by_panel
+from kneefit.trend.peers import among_peers
+from kneefit.trend.visits import in_order, why_not_one_panel
+from kneefit_core.health.standing import Rating
 
-__all__ = ["assess_curves"]
+__all__ = ["assess_curves", "assess_files", "assess_panels"]
 
-_MOST_WARNINGS = 5
-_YEARS = range(
-    1971, 2200
-)  # an instrument whose clock was never set counts from 1970, or from 1900
+_PAGES = (".html", ".htm")  # an earlier report may lie beside the curves
 
 
-def assess_curves(curves: Iterable[Curve], name: str | None = None) -> Assessment:
+def assess_curves(
+    curves: Iterable[Curve], name: str | None = None, rating: Rating | None = None
+) -> Assessment:
     """The verdict on one panel from its curves, in any order. `report.render` makes the page.
 
     A curve with no `time` is listed, and left out of the verdict.
     """
-    found, remarks = [], Counter[str]()
-    for curve in curves:
-        found.append(examine(curve))
-        remarks.update(curve.warnings)
-    return assess_found(found, name, remarks)
+    return assess_found(list(map(examine, curves)), name, rating)
 
 
-def examine(curve: Curve) -> Found:
-    time = curve.time if curve.time and curve.time.year in _YEARS else None
-    return Found(curve.file, curve.name, time, scan_of(curve), curve.cause)
+def assess_panels(curves: Iterable[Curve], rating: Rating | None = None) -> list[Assessment]:
+    """The verdict on each panel among these curves, the worst first.
+
+    Panels are told apart by `Curve.panel`, and by the names of their folders and files. Those that
+    are alike and were traced together are compared with each other. `rating` is that of each.
+    """
+    return _worst_first(_of_panels(list(map(examine, curves)), rating))
+
+
+def assess_files(
+    paths: Iterable[str | Path],
+    options: ReadOptions | None = None,
+    rating: Rating | None = None,
+    *,
+    log_columns: Mapping[str, str] | None = None,
+    are_logs: bool | None = None,
+    jobs: int | None = 1,
+) -> list[Assessment]:
+    """What `kneefit trend` gives for these files and folders of curves or of controllers' logs.
+
+    `log_columns` names a log's column for any of "time", "power", "state", "battery", "irradiance"
+    and "temp". `are_logs` overrules what the files seem to be. With `jobs=None` long work spreads
+    over the cores, and a script then needs the usual `if __name__ == "__main__":`.
+    """
+    options = options or ReadOptions()
+    files = [path for path in find_files(paths) if path.suffix.lower() not in _PAGES]
+    logs, refused = list[Readings](), dict[str, str]()
+    if are_logs is not False:
+        read = sort_files(files, options, log_columns or {}, bool(are_logs or log_columns))
+        logs, refused, files = read.panels, read.refused, read.others
+    found = examine_files(files, options, jobs) if files else []
+    unread = {each.file: each.cause for each in found if each.estimate.status == "unreadable"}
+    has_curves = any(each.estimate.status != "unreadable" for each in found)
+    if not (logs or has_curves):
+        causes = [": ".join(each) for each in (refused | unread).items()]
+        raise KneefitError(printable(causes[0] if causes else "no curve was found", 2000))
+    warnings = remarks.unreadable(refused if has_curves else refused | unread)
+    panels = [_of_log(each, rating, warnings) for each in logs]
+    return _worst_first(panels + (_of_panels(found, rating, warnings) if has_curves else []))
 
 
 def assess_found(
-    found: Sequence[Found], name: str | None = None, remarks: Counter[str] | None = None
+    found: Sequence[Found],
+    name: str | None = None,
+    rating: Rating | None = None,
+    *,
+    peers: Peers | None = None,
+    warnings: Sequence[str] = (),
+    assumed: Sequence[str] = (),
 ) -> Assessment:
-    """`remarks` counts the curves by what the reader has warned of."""
-    dated = _by_the_wall_clock(found)
-    history = replay([(time, each.estimate) for time, each in dated], name or _name(found))
-    _stamp_days_by_their_curves(history)
-    in_order = [each for _, each in dated] + [each for each in found if not each.time]
-    figures = measure(history, Traced(in_order, _warnings(found, remarks or Counter())))
-    return Assessment(figures, judge(figures))
+    """One panel, from curves that are fitted already."""
+    dated = in_order(found)
+    withheld = why_not_one_panel(dated)
+    scans = [] if withheld else [(time, each.estimate, each.irradiance) for time, each in dated]
+    history = replay(scans, name or _name([each.file for each in found]), rating=rating)
+    read = [each for each in found if each.estimate.status != "unreadable"]
+    source = Traced(
+        [each for _, each in dated] + [each for each in found if not each.time],
+        [*warnings, *remarks.warnings_of(found)],
+        [*assumed, *remarks.assumed_of(read)],
+        peers,
+        withheld,
+    )
+    return assess_history(history, source, rating)
 
 
-def _by_the_wall_clock(found: Sequence[Found]) -> list[tuple[datetime, Found]]:
-    """In order, in the zone of the first that has one. Those that have none are in it already."""
-    zone = next((each.time.tzinfo for each in found if each.time and each.time.tzinfo), None)
-    dated = [
-        (time.astimezone(zone) if time.tzinfo else time, each)
-        for each in found
-        if (time := each.time)
+def _of_panels(
+    found: Sequence[Found], rating: Rating | None, warnings: Sequence[str] = ()
+) -> list[Assessment]:
+    panels, assumed = by_panel(found)
+    if len(panels) == 1:
+        (name,) = panels
+        return [assess_found(found, name, rating, warnings=warnings, assumed=assumed)]
+    unread = {each.file: each.cause for each in found if each.estimate.status == "unreadable"}
+    warnings = [*warnings, *remarks.unreadable(unread)]
+    peers = among_peers(
+        {n: own for n, own in panels.items() if not why_not_one_panel(in_order(own))}
+    )
+    return [
+        assess_found(own, name, rating, peers=peers.get(name), warnings=warnings, assumed=assumed)
+        for name, own in panels.items()
     ]
-    dated = [(time.replace(tzinfo=timezone.utc), each) for time, each in dated]
-    return sorted(dated, key=lambda pair: pair[0])
 
 
-def _stamp_days_by_their_curves(history: BoardHistory) -> None:
-    """A board stamps a day half a day after its middle, and the report counts on that."""
-    scans, first = history.scans, 0
-    for index, day in enumerate(history.days):
-        count = day.summary.accepted + sum(day.summary.refused.values())
-        middle = scans[min(first + count // 2, len(scans) - 1)].time
-        history.days[index] = replace(day, time=middle and middle + timedelta(hours=12))
-        first += count
+def _of_log(log: Readings, rating: Rating | None, warnings: Sequence[str]) -> Assessment:
+    history = replay_readings(
+        log.times_s,
+        log.volts,
+        log.amps,
+        log.irradiance,
+        log.cell_temp_c,
+        log.limited,
+        log.name or _name(log.files),
+        rating,
+    )
+    source = Logged(
+        list(log.files),
+        log.step_s,
+        [*warnings, *map(remarks.sentence, log.warnings)],
+        list(map(remarks.sentence, log.assumed)),
+        log.irradiance is not None,
+        log.limited is not None,
+    )
+    return assess_history(history, source, rating)
 
 
-def _name(found: Sequence[Found]) -> str:
-    paths = {Path(each.file) for each in found}
+def _worst_first(panels: list[Assessment]) -> list[Assessment]:
+    return sorted(panels, key=lambda each: each.rank)
+
+
+def _name(files: Sequence[str]) -> str:
+    paths = set(map(Path, set(files)))
     if len(paths) == 1:
         return paths.pop().stem
-    folders = {path.resolve().parent.name for path in paths}
+    folders = {folder.resolve().name for folder in {path.parent for path in paths}}
     return folders.pop() if len(folders) == 1 else "Traced curves"
-
-
-def _warnings(found: Sequence[Found], remarks: Counter[str]) -> list[str]:
-    unread = [each for each in found if each.estimate.status == "unreadable"]
-    warnings = [
-        printable(f"{each.file} could not be read: {each.cause}.", 400)
-        for each in unread[:_MOST_WARNINGS]
-    ]
-    if len(unread) > _MOST_WARNINGS:
-        warnings.append(f"Nor could {wording.counted(len(unread) - _MOST_WARNINGS, 'more file')}.")
-    if undated := sum(not each.time for each in found) - len(unread):
-        warnings.append(
-            f"No time was found for {wording.counted(undated, 'curve')}, which the verdict leaves "
-            "out. It can stand in a column, in the settings above the points, in the file's name "
-            "(2024-05-31_1200.csv), or in a table given with --conditions."
-        )
-    return warnings + [
-        printable(f"In {wording.counted(count, 'curve')}: {remark}.".replace("\xa0", " "), 400)
-        for remark, count in remarks.most_common(_MOST_WARNINGS)
-    ]

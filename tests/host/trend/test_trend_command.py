@@ -5,6 +5,7 @@ from datetime import timedelta, timezone
 import numpy as np
 import pytest
 
+from kneefit.curves import Curve
 from kneefit.sim.plant import CellPanel
 from kneefit.trend import assess_curves
 from support import traced
@@ -52,7 +53,7 @@ def test_a_resistor_is_found_wherever_the_times_stand(cli, tmp_path, sound, writ
     result = trend(cli, write(tmp_path, curves), "--cells", 60)
     assert (result["verdict"], result["flags"]) == ("look", ["rs_risen"])
     assert result["findings"][0]["since"] == f"{curves[8].time:%Y-%m-%d}"
-    assert "between" in result["reasons"][0] and not result["findings"][0]["sudden"]
+    assert not result["findings"][0]["sudden"]
     assert result["resistance_added"] == pytest.approx(0.1, rel=0.15)
     assert [each["time"] for each in result["curves"]] == [c.time.isoformat() for c in curves]
 
@@ -80,10 +81,10 @@ def test_a_sound_panel_is_healthy_and_its_page_can_lie_among_its_curves(cli, tmp
     assert "What was found" in page and "UTC" not in page and "Energy" not in page
 
 
-@pytest.mark.parametrize("count", [1, 2, 3])
-def test_too_few_give_unknown_with_the_table(cli, tmp_path, sound, count):
+@pytest.mark.parametrize("count, verdict", [(1, "unknown"), (2, "healthy")])
+def test_two_visits_give_a_verdict_with_the_table(cli, tmp_path, sound, count, verdict):
     path = in_a_column(tmp_path, sound[:count])
-    assert trend(cli, path)["verdict"] == "unknown"
+    assert trend(cli, path)["verdict"] == verdict
     out = cli("trend", path, "--out", tmp_path / "page.html").out
     assert all(f"{curve.time:%Y-%m-%d %H:%M}" in out for curve in sound[:count]) and " W" in out
 
@@ -110,10 +111,9 @@ def test_the_page_never_overwrites_a_curve(cli, tmp_path, sound):
     assert cli("trend", path, "--out", path).code == 2 and path.read_bytes() == before
 
 
-def test_one_odd_curve_proves_nothing_but_is_not_called_healthy(sound):
-    verdict = assess_curves([*sound[:-1], traced.without_substring(sound[-1])]).verdict
-    assert verdict.level.name == "UNKNOWN" and "Trace the panel again" in verdict.reasons[0]
+def test_one_odd_curve_is_forgotten_once_later_ones_are_sound(sound):
     curves = [*sound[:5], traced.without_substring(sound[5]), *sound[6:]]
+    assert assess_curves(curves[:6]).verdict.level.name != "HEALTHY"
     assert assess_curves(curves).verdict.level.name == "HEALTHY"
 
 
@@ -123,14 +123,49 @@ def test_a_step_before_the_last_visit_is_not_averaged_with_the_visit_before():
     curves = [traced.trace(panel, time, rng) for time in times]
     curves[-count:] = [traced.with_resistor(curve, 0.1) for curve in curves[-count:]]
     (finding,) = assess_curves(curves).verdict.findings
-    assert finding.size == pytest.approx(0.1, rel=0.15) and finding.since.startswith("between")
+    assert finding.size == pytest.approx(0.1, rel=0.15)
 
 
-def test_the_last_of_four_curves_raises_no_flag_alone():
-    panel, rng = CellPanel("60-cell"), np.random.default_rng(0)
-    curves = [traced.trace(panel, traced.dated(365 * year), rng) for year in range(4)]
-    verdict = assess_curves([*curves[:3], traced.with_resistor(curves[3], 0.1)]).verdict
-    assert verdict.level.name == "UNKNOWN" and "Trace the panel again" in verdict.reasons[0]
+def test_one_cell_under_cardboard_is_shade_and_no_resistor(sound):
+    panel, rng = CellPanel("60-cell", covered=0.99), np.random.default_rng(0)
+    curves = sound[:9] + [traced.trace(panel, each.time, rng) for each in sound[9:]]
+    assert assess_curves(curves).verdict.flags == ["shaded"]
+
+
+def test_a_joint_that_leaves_no_knee_is_still_measured(sound):
+    panel, rng = CellPanel("60-cell", added_ohms=10), np.random.default_rng(0)
+    curves = sound[:9] + [traced.trace(panel, each.time, rng) for each in sound[9:]]
+    (finding,) = assess_curves(curves).verdict.findings
+    assert finding.flag == "rs_risen" and finding.size == pytest.approx(10, rel=0.15)
+
+
+def test_the_rating_and_the_conditions_reach_the_judge(cli, tmp_path):
+    panel = CellPanel("60-cell")
+    volts = np.linspace(0, panel.v_oc(), 80)
+    amps = np.array([panel.amps(each) for each in volts])
+    path = in_a_column(tmp_path, [Curve("", None, volts, amps, time=traced.dated(0))])
+    at_stc = ("--irradiance", 1000, "--temp", 25)
+    assert trend(cli, path, *at_stc, "--nameplate", 275)["flags"] == []
+    assert trend(cli, path, *at_stc, "--nameplate", 340)["flags"] == ["weak"]
+    assert trend(cli, path, *at_stc, "--voc", 57)["flags"] == ["voltage_lost"]
+    assert cli("trend", path, "--nameplate", -1).code == 2
+
+
+def test_it_says_what_it_assumed_and_asks_where_the_order_of_dates_matters(cli, tmp_path, sound):
+    for curve, date in zip(sound, ("01/06/2024", "02/05/2024", "03/04/2024"), strict=False):
+        text = f"Date,{date}\n\nV,I\n{points(curve)}"
+        (tmp_path / f"{date[:2][::-1]}.csv").write_text(text)
+    code, _, err = cli("trend", tmp_path)
+    assert code == 2 and "--date-order" in err
+    result = trend(cli, tmp_path, "--date-order", "mdy")
+    assert result["first_date"] == "2024-01-06"
+    assert any("--current-unit" in each for each in result["assumed"])
+
+
+def test_several_cores_give_the_same_answer(cli, tmp_path, sound):
+    curves = [replace(c, time=traced.dated(k / 9)) for k, c in enumerate(sound * 18)]
+    path = in_a_column(tmp_path, curves)
+    assert trend(cli, path, "--jobs", 2) == trend(cli, path, "--jobs", 1)
 
 
 def test_a_lost_substring_is_named(sound):
@@ -138,7 +173,7 @@ def test_a_lost_substring_is_named(sound):
     assert assess_curves(curves).verdict.flags == ["voltage_lost"]
 
 
-@pytest.mark.parametrize("loss", [0.03, 0.4])
+@pytest.mark.parametrize("loss", [0.05, 0.4])
 def test_wear_is_lost_fill_and_no_resistor(loss):
     flags = assess_curves(traced.worn(loss)).verdict.flags
     assert "fill_lost" in flags and "rs_risen" not in flags

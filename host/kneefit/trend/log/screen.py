@@ -23,6 +23,8 @@ _BURST = 10.0  # times that again, for a current that lasts
 _NEAR_DAYS = 3  # on either side of a day
 _FROZEN_S = 6 * HOUR_S
 _BRIGHTEST = 1800.0  # W/m2
+_SUNNY = 300.0
+_FLAT = 0.025  # of the power: how closely a converter holds its limit
 _CELL_RANGE_C = (-50.0, 100.0)
 _LEAST_SWING_K = 10.0  # of a module on a bright day; the sun alone adds 20 to 30 K
 
@@ -32,7 +34,7 @@ def without_codes(values: Values) -> Values:
 
 
 def screened(readings: Readings) -> Readings:
-    for step in (_upright, _without_wild, _without_frozen, _irradiance, _temperature):
+    for step in (_upright, _without_wild, _without_frozen, _irradiance, _clipping, _temperature):
         if len(readings.volts):
             readings = step(readings)
     return readings
@@ -158,6 +160,24 @@ def _irradiance(readings: Readings) -> Readings:
     whole = _daily(days, lambda day: np.ptp(readings.times_s[day])) > 0.9 * DAY_S
     failed |= whole & (_daily(days, lambda day: np.fmin.reduce(sun[day])) > 100)
     return _without_days(readings, "irradiance", sun, days, failed, "the irradiance")
+
+
+def _clipping(readings: Readings) -> Readings:
+    """At its own limit a converter gives the same in any sun, which is no loss of the panel's."""
+    if readings.irradiance is None:
+        return readings
+    sun, clipped = readings.irradiance.copy(), 0
+    for day in readings.days():
+        amps, own = readings.amps[day], sun[day]
+        for values in (amps, amps * readings.volts[day]):
+            flat = (values > (1 - _FLAT) * _high(values)) & (own > _SUNNY)
+            if flat.sum() > 3 and _high(own[flat]) > (1 + 4 * _FLAT) * -_high(-own[flat]):
+                top = values[flat].max() < (1 + _FLAT) * _high(values)
+                own[flat & top], clipped = np.nan, clipped + bool(top)
+    if clipped < _NEAR_DAYS:
+        return readings
+    note = "where the power stays flat while the sun grows, the converter is taken to limit it"
+    return readings.with_extra("irradiance", sun).noting(note)
 
 
 def _temperature(readings: Readings) -> Readings:
