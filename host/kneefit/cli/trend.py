@@ -58,7 +58,6 @@ def command(
     ] = None,
     battery_column: Annotated[str | None, _column("The battery's voltage.")] = None,
     irradiance_column: Annotated[str | None, _column("The irradiance on the panel.")] = None,
-    temp_column: Annotated[str | None, _column("The module's temperature.")] = None,
     jobs: Annotated[
         int | None,
         typer.Option(
@@ -88,7 +87,6 @@ def command(
         "state": state_column,
         "battery": battery_column,
         "irradiance": irradiance_column,
-        "temp": temp_column,
     }
     panels = assess_files(
         files,

@@ -57,8 +57,8 @@ def assess_files(
 ) -> list[Assessment]:
     """What `kneefit trend` gives for these files and folders of curves or of controllers' logs.
 
-    `log_columns` names a log's column for any of "time", "power", "state", "battery", "irradiance"
-    and "temp". `are_logs` overrules what the files seem to be. With `jobs=None` long work spreads
+    `log_columns` names a log's column for any of "time", "power", "state", "battery" and
+    "irradiance". `are_logs` overrules what the files seem to be. With `jobs=None` long work spreads
     over the cores, and a script then needs the usual `if __name__ == "__main__":`.
     """
     options = options or ReadOptions()
@@ -127,10 +127,9 @@ def _of_log(log: Readings, rating: Rating | None, warnings: Sequence[str]) -> As
         log.volts,
         log.amps,
         log.irradiance,
-        log.cell_temp_c,
-        log.limited,
-        log.name or _name(log.files),
-        rating,
+        limited=log.limited,
+        name=log.name or _name(log.files),
+        rating=rating,
     )
     source = Logged(
         list(log.files),

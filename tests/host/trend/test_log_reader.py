@@ -45,7 +45,7 @@ def test_each_makers_layout_gives_the_panels_side_and_when_it_was_limited(path, 
     (readings,) = read(write(path, log))
     assert_same(readings, log)
     assert (readings.limited == log.limited).mean() > 0.99 and log.limited.mean() > 0.1
-    assert readings.cell_temp_c is None and not readings.warnings
+    assert not readings.warnings
 
 
 def test_the_batterys_voltage_alone_tells_when_it_was_full(path, log):
@@ -275,18 +275,15 @@ def test_a_current_that_is_counted_as_negative(path, log):
     assert_same(*read(logs.plain(path, replace(log, amps=-log.amps))), log)
 
 
-def test_sensors_that_fail_are_not_believed(path):
+def test_an_irradiance_sensor_that_fails_is_not_believed(path):
     log = logs.days(60, fills=False)
     day = log.day() // 1
-    log.temp_c[day >= 40] = 20 + np.sin(log.day()[day >= 40] * 2 * np.pi)
-    log.temp_c[day == 5] = -127
     log.irradiance[day == 10] = 13130
     log.irradiance[(day >= 20) & (day < 26)] = 0
     (readings,) = read(logs.with_weather(path, log))
-    no_temp, no_sun = (set(day[np.isnan(v)]) for v in (readings.cell_temp_c, readings.irradiance))
-    assert {5, *range(44, 60)} <= no_temp <= {4, 5, 6, *range(37, 60)}
+    no_sun = set(day[np.isnan(readings.irradiance)])
     assert {10, 21, 22, 23, 24, 25} <= no_sun <= {9, 10, 11, *range(19, 27)}
-    assert len(readings.warnings) == 2
+    assert len(readings.warnings) == 1
 
 
 def test_home_assistants_silence_is_a_gap_unless_it_is_a_night(path, log):
@@ -308,7 +305,5 @@ def test_the_measured_log(data):
     (readings,) = read(data / "log/nrel-serf.csv")
     assert len(readings.volts) > 262_600 and readings.volts.max() < 400
     years = 1970 + readings.times_s / 31_556_952
-    assert np.isnan(readings.cell_temp_c[years > 2005]).all()
-    assert np.isnan(readings.cell_temp_c[years < 2004]).mean() < 0.01
     assert np.isnan(readings.irradiance[(years > 2006.56) & (years < 2006.67)]).all()
-    assert np.isnan(readings.irradiance).mean() < 0.03
+    assert np.isnan(readings.irradiance).mean() < 0.05

@@ -35,7 +35,7 @@ def read_logs(
     """Each panel in these files and folders, all of which must be logs.
 
     `columns` names a column by its heading or its number, for any of "time", "power", "state",
-    "battery", "irradiance" and "temp". `options` has those of the voltage and the current.
+    "battery" and "irradiance". `options` has those of the voltage and the current.
     """
     logs = sort_files(find_files(paths), options or ReadOptions(), columns or {}, all_logs=True)
     if logs.refused:

@@ -18,12 +18,12 @@ DAY_S = 86_400
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """One panel's readings, in order of time, in V, A, W/m2 and degrees C.
+    """One panel's readings, in order of time, in V, A and W/m2.
 
     `times_s` counts seconds since 1970 by the log's own clock; a log that changes its zone, as for
-    daylight saving time, is kept in its first. Every row has its volts and amps. An irradiance or
-    a temperature is NaN where its sensor failed. `limited` is true where the controller was not
-    asking for all the power. Each of those three is None if the log does not have it.
+    daylight saving time, is kept in its first. Every row has its volts and amps. `irradiance` is
+    NaN where it cannot be set against the current. `limited` is true where the controller was not
+    asking for all the power. Either is None if the log does not have it.
     """
 
     name: str
@@ -38,10 +38,6 @@ class Readings:
     @property
     def irradiance(self) -> Values | None:
         return self.extras.get("irradiance")
-
-    @property
-    def cell_temp_c(self) -> Values | None:
-        return self.extras.get("temp")
 
     @property
     def limited(self) -> Mask | None:

@@ -1,4 +1,4 @@
-"""Take out what a logger wrote and no panel did: codes, wild values, and sensors that failed."""
+"""Take out what a logger wrote and no panel did: codes, wild values, and a sensor that failed."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -25,8 +25,6 @@ _FROZEN_S = 6 * HOUR_S
 _BRIGHTEST = 1800.0  # W/m2
 _SUNNY = 300.0
 _FLAT = 0.025  # of the power: how closely a converter holds its limit
-_CELL_RANGE_C = (-50.0, 100.0)
-_LEAST_SWING_K = 10.0  # of a module on a bright day; the sun alone adds 20 to 30 K
 
 
 def without_codes(values: Values) -> Values:
@@ -34,7 +32,7 @@ def without_codes(values: Values) -> Values:
 
 
 def screened(readings: Readings) -> Readings:
-    for step in (_upright, _without_wild, _without_frozen, _irradiance, _clipping, _temperature):
+    for step in (_upright, _without_wild, _without_frozen, _irradiance, _clipping):
         if len(readings.volts):
             readings = step(readings)
     return readings
@@ -159,7 +157,17 @@ def _irradiance(readings: Readings) -> Readings:
     # The sun sets: a whole day with none of its values near zero is a stuck sensor's.
     whole = _daily(days, lambda day: np.ptp(readings.times_s[day])) > 0.9 * DAY_S
     failed |= whole & (_daily(days, lambda day: np.fmin.reduce(sun[day])) > 100)
-    return _without_days(readings, "irradiance", sun, days, failed, "the irradiance")
+    bad = [day for day, has_failed in zip(days, failed, strict=True) if has_failed]
+    for day in bad:
+        sun[day] = np.nan
+    readings = readings.with_extra("irradiance", sun)
+    if not bad:
+        return readings
+    first, last = (date_of(readings.times_s[day].mean()) for day in (bad[0], bad[-1]))
+    when = first if first == last else f"{counted(len(bad), 'day')} between {first} and {last}"
+    return readings.warning(
+        f"the irradiance is not used on {when}, when its sensor did not follow the sun"
+    )
 
 
 def _clipping(readings: Readings) -> Readings:
@@ -180,41 +188,7 @@ def _clipping(readings: Readings) -> Readings:
     return readings.with_extra("irradiance", sun).noting(note)
 
 
-def _temperature(readings: Readings) -> Readings:
-    """A thermometer that has come off the module, or is stuck, no longer feels the sun."""
-    if readings.cell_temp_c is None:
-        return readings
-    low, high = _CELL_RANGE_C
-    possible = (readings.cell_temp_c > low) & (readings.cell_temp_c < high)
-    temp_c = np.where(possible, readings.cell_temp_c, np.float32(np.nan))
-    days, amps = readings.days(), readings.amps
-    highs = _daily(days, lambda day: _high(amps[day]))
-
-    def swing(day: slice) -> float:
-        has_dusk = amps[day].min() < 0.25 * amps[day].max() and possible[day].mean() > 0.5
-        values = temp_c[day][possible[day]]
-        return _high(values) + _high(-values) if has_dusk else np.nan
-
-    swings = np.where(_bright(highs), _daily(days, swing), np.nan)
-    impossible = ~possible & ~np.isnan(readings.cell_temp_c)
-    failed = _around(swings) < _LEAST_SWING_K
-    failed |= _daily(days, lambda day: impossible[day].mean()) > 0.1
-    return _without_days(readings, "temp", temp_c, days, failed, "the module's temperature")
-
-
 def _bright(highs: Floats, share: float = 0.6) -> Mask:
     return highs > share * np.percentile(np.nan_to_num(highs), 90)
 
 
-def _without_days(
-    readings: Readings, kind: str, values: Values, days: list[slice], failed: Mask, what: str
-) -> Readings:
-    bad = [day for day, has_failed in zip(days, failed, strict=True) if has_failed]
-    for day in bad:
-        values[day] = np.nan
-    readings = readings.with_extra(kind, values)
-    if not bad:
-        return readings
-    first, last = (date_of(readings.times_s[day].mean()) for day in (bad[0], bad[-1]))
-    when = f"{first}" if first == last else f"{counted(len(bad), 'day')} from {first} to {last}"
-    return readings.warning(f"{what} is not used on {when}: its sensor does not follow the sun")

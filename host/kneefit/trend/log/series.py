@@ -22,7 +22,6 @@ _WHAT = {
     "state": "the charge state",
     "battery": "the battery's voltage",
     "irradiance": "the irradiance",
-    "temp": "the module's temperature",
 }
 _HELD_S = 1.1 * HOUR_S  # Home Assistant's older history has one row an hour
 _LONGEST_NIGHT_S = 20 * HOUR_S
@@ -140,14 +139,13 @@ def _latest(series: Series, times_s: Floats) -> Values:
 
 
 def _converted(signal: Signal, values: Values, options: ReadOptions) -> tuple[Values, str] | None:
-    """In V, A, W, W/m2 or degrees C, and the words for the unit; None if it is no such signal."""
+    """In V, A, W or W/m2, and the words for the unit; None if it is no such signal."""
     kind, heading = signal.kind, signal.heading
     if kind == "state":
         return values, ""
-    if kind in ("irradiance", "temp"):
+    if kind == "irradiance":
         text = heading if topics.topic_of(heading) == kind else f"irradiance {heading}"
-        with np.errstate(invalid="ignore"):
-            found = topics.CONVERSIONS[kind](values.astype(float), text)
+        found = topics.in_watts_per_m2(values.astype(float), text)
         if found is None:
             return None
         # What was written and cannot be is kept apart from what is missing: it tells of a failure.

@@ -18,7 +18,6 @@ OPTIONS = {
     "state": "--state-column",
     "battery": "--battery-column",
     "irradiance": "--irradiance-column",
-    "temp": "--temp-column",
 }
 PANEL, PERHAPS, UNSAID = range(3)  # how surely a heading names the panel's side
 
@@ -100,7 +99,7 @@ def find_inputs(headings: list[str], named: Mapping[str, str]) -> list[Input]:
     inputs = _paired(voltages, flows)
     for each in inputs:
         owner = each.get("current") or each["power"]
-        for kind in ("state", "battery", "irradiance", "temp"):
+        for kind in ("state", "battery", "irradiance"):
             if found := _nearest(owner, [s for s in signals if s.kind == kind], len(inputs)):
                 each[kind] = found
     return list(map(Input, _names(inputs), inputs))
@@ -131,8 +130,8 @@ def _signal(column: int, heading: str) -> Signal | None:
     topic, rank = topics.topic_of(heading), topics.rank(heading)
     if topic == "irradiance":  # a level sensor and a tilted panel disagree by tens of percent
         return signal(topic, rank) if rank < 3 else None
-    if topic == "temp":  # a plain "temperature" in a controller's log is the controller's
-        return signal(topic, rank) if rank < 2 else None
+    if topic == "temp":  # the judge allows for the season instead, which cannot come unstuck
+        return None
     kind = "power" if _POWER.search(own) else _quantity(heading, own)
     if kind is None or _NO_READING.search(own) or _ELSEWHERE.search(own):
         return None
