@@ -12,6 +12,7 @@ from kneefit.curves import Curve, ReadOptions, read_files
 from kneefit.sim.plant import CellPanel
 
 _NEW_DIODE = 0.02
+NOON = datetime(2024, 6, 1, 12)
 _RUN = 30  # curves of `outdoor` that were taken in a row
 
 
@@ -60,6 +61,21 @@ def trace(panel: CellPanel, time: datetime | None, rng: np.random.Generator) -> 
     volts = np.linspace(0, panel.v_oc(), 80)
     amps = np.array([panel.amps(value) for value in volts]) + rng.normal(0, 0.005, len(volts))
     return Curve("traced", None, volts, amps, time=time)
+
+
+def string(name, minute=0, modules=12, sun=900, sensors=False, dirt=0.0, **flaws):
+    """One curve of a string, with a cable and a temperature of its own."""
+    rng = np.random.default_rng(minute)
+    panel = CellPanel("60-cell", in_series=modules, seed=minute, mismatch=0.01, **flaws)
+    panel.added_ohms += rng.uniform(0.1, 0.4) * (modules > 2)
+    temp_c = 30 + 0.015 * sun + rng.normal(0, 2)
+    panel.expose(sun * (1 - dirt), temp_c)
+    volts = np.linspace(0, panel.v_oc(), 60)
+    amps = np.array([panel.amps(each) for each in volts]) + rng.normal(0, 0.005, len(volts))
+    known = {"irradiance": sun * rng.normal(1, 0.01), "cell_temp_c": temp_c} if sensors else {}
+    return Curve(
+        "site", None, volts, amps, time=NOON + timedelta(minutes=minute), panel=name, **known
+    )
 
 
 def worn(loss: float, seed: int = 0, count: int = 15) -> list[Curve]:

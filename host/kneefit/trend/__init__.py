@@ -58,8 +58,8 @@ def assess_files(
     """What `kneefit trend` gives for these files and folders of curves or of controllers' logs.
 
     `log_columns` names a log's column for any of "time", "power", "state", "battery" and
-    "irradiance". `are_logs` overrules what the files seem to be. With `jobs=None` long work spreads
-    over the cores, and a script then needs the usual `if __name__ == "__main__":`.
+    "irradiance". `are_logs` overrules what the files seem to be. With `jobs=None` long work
+    spreads over the cores, and a script then needs the usual `if __name__ == "__main__":`.
     """
     options = options or ReadOptions()
     files = [path for path in find_files(paths) if path.suffix.lower() not in _PAGES]

@@ -161,7 +161,7 @@ def _compared(own: _Visit, peers: list[_Visit]) -> Peers | None:
     result = compare(past, [(each.estimate, each.irradiance) for each in own.curves])
     if result is None:
         return None
-    names = [each.name for each in peers]
+    names = sorted(each.name for each in peers)
     whom = f"{len(names)} like panels"
     if len(names) <= _MOST_NAMED:
         whom = wording.listed([printable(name, 40) for name in names])

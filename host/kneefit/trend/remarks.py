@@ -26,9 +26,9 @@ def warnings_of(found: Sequence[Found]) -> list[str]:
     warnings = unreadable(unread)
     if undated := sum(not each.time for each in read):
         warnings.append(
-            f"No time was found for {wording.counted(undated, 'curve')}, which the panel's history "
-            "leaves out. It can stand in a column, in the settings above the points, in the file's name "
-            "(2024-05-31_1200.csv), or in a table given with --conditions."
+            f"No time was found for {wording.counted(undated, 'curve')}, which the history "
+            "leaves out. It can stand in a column, in the settings above the points, in the "
+            "file's name (2024-05-31_1200.csv), or in a table given with --conditions."
         )
     return warnings + _counted((each.warnings for each in read), _MOST_WARNINGS)
 

@@ -1,34 +1,15 @@
 import csv
 import json
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 from functools import cache
 
-import numpy as np
 import pytest
 
-from kneefit.curves import Curve
-from kneefit.sim.plant import CellPanel
 from kneefit.trend import assess_curves, assess_panels, examine
 from kneefit.trend.naming import by_panel
 from support import traced
-
-NOON = datetime(2024, 6, 1, 12)
-
-
-def string(name, minute=0, modules=12, sun=900, sensors=False, dirt=0.0, **flaws):
-    """One curve of a string, with a cable and a temperature of its own."""
-    rng = np.random.default_rng(minute)
-    panel = CellPanel("60-cell", in_series=modules, seed=minute, mismatch=0.01, **flaws)
-    panel.added_ohms += rng.uniform(0.1, 0.4) * (modules > 2)
-    temp_c = 30 + 0.015 * sun + rng.normal(0, 2)
-    panel.expose(sun * (1 - dirt), temp_c)
-    volts = np.linspace(0, panel.v_oc(), 60)
-    amps = np.array([panel.amps(each) for each in volts]) + rng.normal(0, 0.005, len(volts))
-    known = {"irradiance": sun * rng.normal(1, 0.01), "cell_temp_c": temp_c} if sensors else {}
-    return Curve(
-        "site", None, volts, amps, time=NOON + timedelta(minutes=minute), panel=name, **known
-    )
+from support.traced import NOON, string
 
 
 @cache

@@ -190,5 +190,3 @@ def _clipping(readings: Readings) -> Readings:
 
 def _bright(highs: Floats, share: float = 0.6) -> Mask:
     return highs > share * np.percentile(np.nan_to_num(highs), 90)
-
-
