@@ -11,6 +11,7 @@ def measure(span_ms: int) -> "tuple[int, int, int, int]":
     """The median and the longest pass in microseconds, and the bytes of heap used and free."""
     settings = Settings()
     app = entry._build_app(settings, *drivers.build(settings.board))
+    entry._free_boot_code()
     spans_us = []
     began_ms = time.ticks_ms()
     while time.ticks_diff(time.ticks_ms(), began_ms) < span_ms:

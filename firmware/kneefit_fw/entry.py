@@ -24,31 +24,65 @@ CRASH_PAUSE_MS = 30_000  # time to read the traceback; it also spares the flash 
 SIMULATED_RING_BYTES = 64 * 1024
 
 _clock: "Any" = time  # CPython's stubs lack MicroPython's functions
+_freed = False  # a bundle has given up the code that only booting needs
 
 
 def main() -> None:
     """Run until Ctrl-C or a host's "stop". After an exception, log it and restart the board."""
-    running = False
+    if _freed:  # so this copy of the package cannot boot again
+        __import__(__name__, None, None, ("main",)).main()
+        return
+    app = None
     try:
-        settings = Settings()
-        sensor, stage = drivers.build(settings.board)
-        watchdog_ms = settings.board["control"]["watchdog_ms"]
-        app = _build_app(settings, sensor, stage)
-        if watchdog.caused_reset():
-            app.note_fault("watchdog_reset")
-        gc.collect()
-        running = True
+        app, stage, watchdog_ms = _boot()
+        _free_boot_code()
         _run(app, stage, watchdog_ms)
     except KeyboardInterrupt:
         print("kneefit: stopped, gate off. Reset the board to run again.")
     except Exception as error:
         _print_exception(error)
-        if not running:  # a restart would only meet the same files
+        if app is None:  # a restart would only meet the same files
             print("kneefit: cannot start. Run kneefit flash again.")
             return
         print("kneefit: gate off. Restarting in %d s." % (CRASH_PAUSE_MS // 1000))
         _clock.sleep_ms(CRASH_PAUSE_MS)
         machine.reset()
+    finally:
+        if _freed:
+            _unload()
+
+
+def _boot() -> "tuple[App, Any, int]":
+    settings = Settings()
+    sensor, stage = drivers.build(settings.board)
+    watchdog_ms = settings.board["control"]["watchdog_ms"]
+    app = _build_app(settings, sensor, stage)
+    if watchdog.caused_reset():
+        app.note_fault("watchdog_reset")
+    return app, stage, watchdog_ms
+
+
+def _free_boot_code() -> None:
+    """In a bundle, each module has a function that frees what `main` can no longer reach."""
+    global _freed
+    for name in _our_modules():
+        free = sys.modules[name].__dict__.pop("__free__", None)
+        if free:
+            _freed = True
+            free()
+    gc.collect()
+
+
+def _unload() -> None:
+    """Make room for whoever imports the package next, who needs all of it."""
+    for name in _our_modules():
+        module = sys.modules.pop(name)
+        if name != __name__:
+            module.__dict__.clear()
+
+
+def _our_modules() -> list[str]:
+    return [name for name in sys.modules if name.startswith("kneefit_fw")]
 
 
 def _print_exception(error: Exception) -> None:

@@ -25,9 +25,9 @@ class Bus:
     def __init__(self, keys: "dict[str, Any]", chip: str) -> None:
         self._keys = keys
         self._soft = chip == "esp32"
-        self._open()
+        self._connect()
 
-    def _open(self) -> None:
+    def _connect(self) -> None:
         keys = self._keys
         sda, scl, hz = Pin(keys["sda_pin"]), Pin(keys["scl_pin"]), keys["hz"]
         if self._soft:  # unlike the hardware's driver, it leaves the pull-ups alone
@@ -56,7 +56,7 @@ class Bus:
             if not sda.value():
                 _pulse(scl)
         _pulse(sda)  # with the clock high, a start and a stop
-        self._open()
+        self._connect()
 
 
 def _pulse(pin: Pin) -> None:

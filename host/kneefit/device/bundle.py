@@ -14,8 +14,8 @@ from typing import Any
 import kneefit_core
 import kneefit_fw
 from kneefit import boards
-from kneefit.device import labels, layout, wifi
-from kneefit.device.fuse import fuse, parse, reachable
+from kneefit.device import boot_code, labels, layout, wifi
+from kneefit.device.fuse import Trees, fuse, parse, reachable
 from kneefit.device.shrink import shrink
 from kneefit.errors import KneefitError
 from kneefit.resources import ENTRY_POINTS
@@ -111,10 +111,14 @@ def _sources(tuned: bool, drivers: frozenset[str] | None) -> tuple[dict[str, str
         unused = _FOR_REAL_PANELS if _SIMULATION in drivers else ()
         trees = {name: trees[name] for name in sorted(reachable(trees, layout.ENTRY, unused))}
     fused = fuse(trees, layout.homes(trees, drivers), layout.OFFERED)
-    shrunk = shrink(fused, layout.OFFERED)
+    shrunk = shrink(fused, layout.OFFERED, *([] if drivers is None else [_free_boot_code]))
     # A module with nothing left to offer goes, but a package needs its file.
     kept = {m: text for m, text in shrunk.items() if text != "pass" or m.endswith("__init__")}
     return _guard_against_source(kept), labels.table(fused)
+
+
+def _free_boot_code(trees: Trees) -> None:
+    boot_code.add_freeing(trees, layout.ENTRY, main="main", boot="_boot")
 
 
 def _guard_against_source(sources: dict[str, str]) -> dict[str, str]:
@@ -203,6 +207,7 @@ def _to_json(content: dict[str, Any]) -> bytes:
     return json.dumps({**header, **content}, sort_keys=True, indent=1).encode() + b"\n"
 
 
+@functools.cache
 def compile_module(source: str, module: str, arch: str | None) -> bytes:
     """Native code for `arch`, or bytecode. Line numbers go: once fused they match no source."""
     options = [f"-march={arch}"] if arch else []

@@ -41,11 +41,16 @@ def reachable(trees: Trees, start: str, without: Collection[str] = ()) -> set[st
         if module not in trees or module in found or module in without:
             continue
         found.add(module)
-        folder = module.split("/")[:-1]
-        waiting += ["/".join(folder[:depth]) + _INIT for depth in range(1, len(folder) + 1)]
+        waiting += packages_of(module)
         for node in ast.walk(trees[module]):
-            waiting += _imported(node, trees)
+            waiting += imported(node, trees)
     return found
+
+
+def packages_of(module: str) -> list[str]:
+    """Those that importing this module loads first."""
+    folder = module.split("/")[:-1]
+    return ["/".join(folder[:depth]) + _INIT for depth in range(1, len(folder) + 1)]
 
 
 def always_loaded(trees: Trees, *starts: str) -> list[str]:
@@ -54,7 +59,7 @@ def always_loaded(trees: Trees, *starts: str) -> list[str]:
 
     def add(module: str, importers: tuple[str, ...]) -> None:
         if module not in (*order, *importers):
-            for needed in (m for node in trees[module].body for m in _imported(node, trees)):
+            for needed in (m for node in trees[module].body for m in imported(node, trees)):
                 add(needed, (*importers, module))
             order.append(module)
 
@@ -116,7 +121,8 @@ def _origin(node: ast.ImportFrom, alias: ast.alias, modules: Collection[str]) ->
     return _Origin(whole) if whole else _Origin(_find(node.module or "", modules), alias.name)
 
 
-def _imported(node: ast.AST, modules: Collection[str]) -> list[str]:
+def imported(node: ast.AST, modules: Collection[str]) -> list[str]:
+    """Those of the `modules` that this statement imports from."""
     if not isinstance(node, ast.ImportFrom):
         return []
     return [module for alias in node.names if (module := _origin(node, alias, modules).module)]

@@ -58,6 +58,7 @@ def _spare_names(tree: ast.Module) -> list[str]:
     nodes = list(ast.walk(tree))
     names = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
     names |= {node.arg for node in nodes if isinstance(node, ast.arg)}
+    names |= set(bound_names(tree.body))
     names -= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
     return sorted((name for name in names if "__" not in name), key=lambda n: (n[0] != "_", n))
 

@@ -12,6 +12,7 @@ OFFERED = frozenset(
     OPEN_CIRCUIT Companion Tracker Ramp Listener Monitor Controller Sampler ticks_add ticks_diff
     App Logbook Console Link Settings main _build_app build Sensor Stage Simulated twin
     Network Radio unpack_scan Rating TABLE print_exception
+    _free_boot_code Opinion
     """.split()  # noqa: SIM905
 )
 

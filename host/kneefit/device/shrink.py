@@ -9,9 +9,10 @@ import builtins
 import re
 import string
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import cache
-from itertools import count, product
+from itertools import chain, count, product
+from pathlib import Path
 
 from kneefit.device import labels
 from kneefit.device.fuse import Trees, bound_names
@@ -19,6 +20,17 @@ from kneefit.device.fuse import Trees, bound_names
 _ONE_BYTE_NAMES = 127  # bytecode refers to a module's first names with one byte, and then two
 _LONGEST_INTERNED = 10  # letters of a string that the compiler treats as a name by itself
 _BUSY_BUILTINS = ("abs", "bytearray", "bytes", "len", "list", "max", "min", "range", "sum", "zip")
+_WORDS_FILE = Path(__file__).with_name("builtin_words.txt")
+_BUILTIN_WORDS = frozenset(re.sub("#.*", "", _WORDS_FILE.read_text(encoding="utf-8")).split())
+# Names in MicroPython's ROM, which cost no heap and are unlikely to be a user's own attributes.
+# That matters more than their letters: the table of names grows by 4 KiB at its 621st entry.
+_FREE_NAMES = """
+    acos acosh asin asinh atan2 atanh copysign cosh erf erfc expm1 fabs fmod frexp isclose ldexp
+    lgamma log10 log2 modf sinh tanh addressof bytearray_at bytes_at sizeof heapify heappop
+    heappush getrandbits isdisjoint issubset issuperset BFINT8 BFINT16 BFINT32 BFUINT8 BFUINT16
+    BFUINT32 BF_LEN BF_POS FLOAT32 FLOAT64 INT8 INT16 INT32 INT64 UINT8 UINT16 UINT32 UINT64 ULONG
+    ULONGLONG LONGLONG USHORT GS2_HMSB GS4_HMSB GS8 MONO_HLSB MONO_HMSB MONO_VLSB MVLSB RGB565
+    """.split()  # noqa: SIM905
 _FIELDS = {
     ast.Name: ("id",),
     ast.Attribute: ("attr",),
@@ -31,13 +43,17 @@ _FIELDS = {
 _OF_INTEREST = (*_FIELDS, ast.stmt, ast.Call, ast.Constant, ast.keyword)
 
 
-def shrink(trees: Trees, offered: Collection[str]) -> dict[str, str]:
+def shrink(
+    trees: Trees, offered: Collection[str], amend: Callable[[Trees], object] = lambda trees: None
+) -> dict[str, str]:
     """The source of each module. `offered` classes keep their public members and arguments.
 
+    `amend` sees the trees once they hold only what is used, under its real names.
     The trees are left as they were compiled, for `labels.table`.
     """
     kept = _kept_names(trees, offered)
     _drop_unused(trees.values(), kept)
+    amend(trees)
     _shorten(trees.values(), kept)
     for tree in trees.values():
         labels.label(tree)
@@ -67,14 +83,18 @@ def _kept_names(trees: Trees, offered: Collection[str]) -> set[str]:
                 kept.update(_identifiers(node))
             case ast.Attribute(ast.Name(base), name) if base in modules and name in exported:
                 pass  # a global of another module of ours
-            # One plain word, such as `value` or `poll`, may be a method of a pin or a list too.
-            case ast.Attribute(_, name) if name not in members or "_" not in name:
+            case ast.Attribute(_, name) if name not in members or _may_be_builtin(name):
                 kept.add(name)
             case ast.FunctionDef(decorator_list=[ast.Attribute(_, "asm_thumb")]):
                 kept.update(_identifiers(node))
             case ast.ClassDef(name) | ast.FunctionDef(name) if name.split("__")[0] in offered:
                 kept.update(_interface(node))
     return kept | {n for tree in trees.values() for n in _identifiers(tree) if n.endswith("__")}
+
+
+def _may_be_builtin(name: str) -> bool:
+    """A word such as `value` or `poll` may be a method of a pin or a list, as well as ours."""
+    return name in _BUILTIN_WORDS or not ("_" in name or name.islower())
 
 
 def _drop_unused(trees: Iterable[ast.Module], kept: Collection[str]) -> None:
@@ -96,13 +116,15 @@ def _shorten(trees: Collection[ast.Module], kept: Collection[str]) -> None:
         for name in scope:
             rivals[name] |= scope
     uses = Counter(name for tree in trees for name in _identifiers(tree))
-    free = (f"_{''.join(w)}" for n in count(1) for w in product(string.ascii_letters, repeat=n))
+    letters = string.ascii_letters
+    longer = (f"_{''.join(word)}" for n in count(2) for word in product(letters, repeat=n))
+    free = chain((f"_{letter}" for letter in letters), _FREE_NAMES, longer)
     pool: list[str] = []
     short: dict[str, str] = {}
     for name in sorted(uses.keys() - kept, key=lambda name: (-uses[name], name)):
         taken = {short.get(rival) for rival in rivals[name]}
         if taken.issuperset(pool):
-            pool.append(next(word for word in free if word not in kept))
+            pool.append(next(word for word in free if word not in kept and word not in uses))
         short[name] = next(word for word in pool if word not in taken)
     for node in (node for tree in trees for node in _walk(tree)):
         for field in _FIELDS.get(type(node), ()):

@@ -199,3 +199,13 @@ def test_source_beside_the_library_works_or_says_what_to_remove(tmp_path, packag
     assert in_micropython(tmp_path, "-c", script) == "done\n"
     printed = in_micropython(tmp_path, "-c", "import kneefit_fw.app")
     assert "Remove the folders lib/kneefit_core and lib/kneefit_fw" in printed
+
+
+def test_the_application_lives_a_day_without_its_boot_code_and_can_start_again(cli, tmp_path):
+    bundle.write(bundle.build(boards.load("bare-pico"), bundle.BYTECODE), tmp_path)
+    printed = in_micropython(tmp_path, runtimes.ROOT / "tests/firmware/scripts/bundled_main.py")
+    assert printed.count("stopped, gate off") == 2 and printed.endswith("boot 3\n"), printed
+    cli("logs", "--from", tmp_path / "log-simulated", "--id", "e661", "--out", tmp_path / "logs")
+    (board,) = history.load(tmp_path / "logs")
+    assert board.days[0].summary.accepted > 0
+    assert [fault for fault in board.faults if fault.detail or "fail" in fault.name] == []

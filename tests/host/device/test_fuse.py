@@ -1,10 +1,12 @@
 import importlib
 import sys
+from functools import partial
 from itertools import product
 
 import pytest
 
 from kneefit.device import labels
+from kneefit.device.boot_code import add_freeing
 from kneefit.device.fuse import fuse, parse, reachable
 from kneefit.device.shrink import shrink
 
@@ -61,8 +63,8 @@ def load(tmp_path, monkeypatch):
     """Fuse and shrink these sources, and give a function that imports from them."""
     before = set(sys.modules)
 
-    def load(sources, homes, offered):
-        for module, text in shrink(fuse(parse(sources), homes, offered), offered).items():
+    def load(sources, homes, offered, *amend):
+        for module, text in shrink(fuse(parse(sources), homes, offered), offered, *amend).items():
             (tmp_path / module).parent.mkdir(exist_ok=True)
             (tmp_path / f"{module}.py").write_text(text)
         monkeypatch.syspath_prepend(tmp_path)
@@ -127,3 +129,48 @@ def test_each_function_has_a_label_of_its_own_that_leads_to_its_source():
     for kind, method in product(offered, ("__init__", "total")):
         assert origins[vars(names[kind])[method].__code__.co_name] == f"{kind}.{method}"
     assert names["Gadget"]().total() == (122, "found")
+
+
+APPLICATION = """
+def main():
+    gadget = _boot()
+    __free__()
+    return gadget.tick()
+def _boot():
+    return Gadget(_loaded())
+def _loaded(): return 1
+def _in_a_callback(): return 2
+def _in_a_closure(): return 3
+def _in_a_generator(): return 4
+def _in_a_lambda(): return 5
+def for_a_late_module(): return 6
+def _steps():
+    yield _in_a_generator()
+class _Base:
+    def __init__(self): self.size = 7
+class _Made(_Base):
+    pass
+class Gadget:
+    def __init__(self, first):
+        def inner(): return _in_a_closure()
+        self._restore()
+        self._jobs = [self._callback, inner, lambda: _in_a_lambda()]
+        self._first, self._steps = first, _steps()
+    def _restore(self): pass
+    def _callback(self): return _in_a_callback()
+    def by_name(self): return 8
+    def tick(self):
+        from .late import VALUE
+        found = [self._first, *[job() for job in self._jobs], next(self._steps)]
+        return sorted([*found, VALUE, _Made().size, getattr(self, "by_name")()])
+"""
+
+
+def test_a_running_application_frees_its_boot_code_and_keeps_all_that_it_may_call(load):
+    late = "from .start import for_a_late_module\nVALUE = for_a_late_module()"
+    sources = {"low/__init__": "", "low/start": APPLICATION, "low/late": late}
+    freeing = partial(add_freeing, entry="low/start", main="main", boot="_boot")
+    start = load(sources, {}, {"main", "Gadget", "_boot", "_loaded", "_restore"}, freeing)
+    start = start("low.start")
+    assert start.main() == [1, 2, 3, 4, 5, 6, 7, 8]
+    assert {start._boot, start._loaded, start.Gadget.__init__, start.Gadget._restore} == {None}
