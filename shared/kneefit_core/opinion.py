@@ -22,6 +22,7 @@ WORDS = (
     "no_temperature",
     "no_voltage",
     "voltage_lost",
+    "cell_count",
 )
 LOSSES = ("current", "voltage", "resistance", "cells")
 _FIGURES = LOSSES + ("ohms", "sag")

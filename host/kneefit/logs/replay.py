@@ -2,6 +2,7 @@
 
 import copy
 import math
+import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime, timezone
@@ -52,8 +53,8 @@ def replay(
             health.end_day()
             health.skip(1000 * ((next_s or time_s) - time_s))
         else:
-            lit = estimate.status == "ok" and next_s - time_s <= _BRIDGED_S
-            health.advance(1000 * (next_s - time_s), estimate.p_mp if lit else 0.0)
+            watts = _peak_watts(estimate) if next_s - time_s <= _BRIDGED_S else 0.0
+            health.advance(1000 * (next_s - time_s), watts)
     history.scans = _as_scans(times_s, [scan[1] for scan in dated])
     return history
 
@@ -127,7 +128,7 @@ def _merged(
 
     watts, current = mean(volts * amps), mean(amps)
     working = np.divide(watts, current, out=mean(volts), where=(current > 0) & (watts > 0))
-    light = np.zeros(len(starts)) if irradiance is None else np.nan_to_num(mean(irradiance))
+    light = np.full(len(starts), np.nan) if irradiance is None else mean(irradiance)
     lasts_s = times_s[np.append(starts[1:], len(times_s)) - 1]
     columns = lasts_s, spans, watts, working, limited[starts], light
     return zip(*(column.tolist() for column in columns), strict=True)
@@ -184,6 +185,12 @@ def _replay_scans(recorder: Recorder, scans: Sequence[Scan]) -> None:
             scan.time.timestamp() if scan.time else 0,
         )
         recorder.health.add(scan.estimate)
+
+
+def _peak_watts(estimate: Estimate) -> float:
+    if estimate.status == "ok":
+        return estimate.p_mp
+    return max(map(operator.mul, estimate.volts, estimate.amps), default=0.0)
 
 
 def _seconds(time: datetime) -> int:

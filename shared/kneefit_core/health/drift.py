@@ -52,8 +52,10 @@ KINDS: "dict[str, Kind]" = {
     "leak":    (0.006,  0.002,  3.0,  0.0004,  0.025, 1.0, _WEATHER),
     "whole":   (0.006,  0.002,  3.0,  0.0004,  0.025, 1.0, _WEATHER),
     "volts":   (0.004,  0.004,  30.0, 0.0004,  0.03,  0.5, (0.01, 0.05)),
-    "amps":    (0.015,  0.015,  60.0, 0.0006,  0.08,  0.5, (0.05, 0.015, 0.015)),
+    "amps":    (0.015,  0.015,  60.0, 0.0006,  0.08,  0.5, (0.1, 0.015, 0.015)),
     "working": (0.02,   0.02,   10.0, 0.0015,  0.15,  0.6, _SEASON),
+    # `held` and `shape` without open circuit, whose errors are larger and last for hours.
+    "apparent": (0.006, 0.004,  0.3,  0.0002,  0.02,  1.0, _WEATHER),
     # A flash tester sets its light, and repeats it better than any sensor measures the sun's.
     "flash":   (0.003,  0.002,  1.0,  0.0006,  0.02,  1.0, (0.02, 0.0, 0.0)),
 }
@@ -68,17 +70,20 @@ _RS_PER_KELVIN = 0.0025  # between copper's and what modules show; the data corr
 _VOLTS_PER_KELVIN = 0.0033
 _AMPS_PER_KELVIN = 0.0005
 _USUAL_MISFIT = 0.0015  # of the current: a real scan is no better, whatever its residuals
-_BEND = 0.0002  # at half the light: how far readings leave their slopes, growing as the square
+# Below half of the bright current, a leaky cell can pass for a resistor, and snow for anything.
+_HALF_LIGHT = 2.3
+_BEND = 0.015  # the doubt at a third of it, which grows as the square
 _MIXED = 0.3  # of a miss in shape: how far that may have moved `held`
-_APPARENT = 3.0  # times the noise, without open circuit
+_FLASH = 0.5  # times the noise, under a flash
 _DIMMEST = 0.1  # of the bright current: below this a shunt can pull the voltage down
 _BRIGHTER = 1.5  # while learning, so much more light starts afresh
-_BRIGHT_FADES = 0.995  # in a day
-_LEAK = 0.2  # of the fitted shunt's share of the current: the least power that it takes
+_BRIGHT_FADES = 0.999  # in a day
+_LEAK = 0.15  # of the fitted shunt's share of the current: the least power that it takes
 _OTHER_KIND = 20  # scans in a row with or without open circuit, after which those are followed
-_SUNNY = 400.0  # W/m2: in less, an irradiance sensor and a panel disagree
+_OTHER_KIND_DAYS = 10
+_SUNNY = 500.0  # W/m2: in less, an irradiance sensor and a panel disagree
 
-_LAYOUT = "<iHBB10f"
+_LAYOUT = "<iiHBB10f"
 
 
 class Drift:
@@ -86,6 +91,7 @@ class Drift:
 
     panel: "Panel | None" = None
     began = -1  # the minute of the first reading
+    scanned = -10 * DAY  # and of the last scan that was read
     anchored = False  # the kind of scan that is followed
     flashed = True  # every irradiance so far was set by a tester
     stepped = 0.0  # what the last scan proved of `held`
@@ -101,7 +107,8 @@ class Drift:
 
     def track(self, name: str) -> Track:
         if name not in self.tracks:
-            self.tracks[name] = Track(KINDS[name])
+            apparent = not self.anchored and name in ("held", "shape")
+            self.tracks[name] = Track(KINDS["apparent" if apparent else name])
         return self.tracks[name]
 
     def change(self, name: str) -> float:
@@ -148,15 +155,15 @@ class Drift:
             return
         panel, volts, learning = self.panel, open_volts(estimate), self.learning(minute)
         assert panel
+        self.scanned = minute
         dimness = max(1.0, self.bright_amps / amps)
-        noise = 1.0 if self.anchored else _APPARENT
-        if dimness < 1.0 / _DIMMEST:
-            reading = log(volts / panel.volts) - log(amps / panel.amps) / DIODE_VOLTS
-            weather = (1.0 / dimness - 1.0,) + _season(minute)
-            doubt = (noise - 1.0) * dimness * KINDS["voc"][0]
-            self.track("voc").add(minute, reading, weather, 1.0, doubt, learning)
+        reading = log(volts / panel.volts) - log(amps / panel.amps) / DIODE_VOLTS
+        weather: tuple[float, ...] = (1.0 / dimness - 1.0,) + _season(minute)
+        voc = self.track("voc")
+        if dimness < (1.0 / _DIMMEST if self.anchored else _HALF_LIGHT):
+            voc.add(minute, reading, weather, 1.0, 0.0, learning)
             yield
-        if self.sagged:
+        if self.sagged or abs(voc.miss(reading, weather)) > OTHER_VOLTAGE:
             return
         self.top_amps = max(self.top_amps, amps)
         hot = NAN if estimate.cell_temp_c is None else estimate.cell_temp_c - 25.0
@@ -169,14 +176,19 @@ class Drift:
         weather = panel.amps / amps - 1.0, log(amps / panel.amps), 3.0 * (warming - 1.0)
 
         misfit = estimate.rmse / (amps * _USUAL_MISFIT)
-        noise *= panel.amps / amps * (1.0 + misfit * misfit) ** 0.5
-        bend = _BEND * (dimness - 1.0) ** 2 * panel.amps / max(amps, self.bright_amps)
+        noise = panel.amps / amps * (1.0 + misfit * misfit) ** 0.5
+        bend = _BEND * max(0.0, dimness - _HALF_LIGHT) ** 2
+        bend += abs(self.change("knee")) * (dimness - 1.0) * _MIXED
         shapes, helds = self.track("shape"), self.track("held")
-        odd = shapes.miss(shape, weather) if shapes.count else 0.0
-        shapes.add(minute, shape, weather, noise, bend, learning)
+        # The first days may have been dull, and these shares are meant for bright ones.
+        shapes.scale = helds.scale = scale = panel.amps / max(amps, self.bright_amps)
+        if estimate.nNsVth < 0.5 * panel.diode and helds.miss(held, weather) > KINDS["leak"][4]:
+            return  # no resistor leaves so sharp a knee: a bypass diode conducts, as under snow
+        odd = shapes.miss(shape, weather) / scale if shapes.count else 0.0
+        shapes.add(minute, shape, weather, noise, scale * bend, learning)
         yield
         heat = _RS_PER_KELVIN * KELVIN * (warming - 1.0) * max(0.0, min(helds.state[LEVEL], 0.1))
-        doubt = bend + _MIXED * abs(odd)
+        doubt = scale * (bend + _MIXED * abs(odd))
         self._note(helds.add(minute, held - heat, weather, noise, doubt, learning))
         yield
         # Bright scans count most, and those with the shape of the moment's shade least.
@@ -186,7 +198,8 @@ class Drift:
         if self.anchored:
             model = peak_watts(amps, volts, warming * panel.diode, held * panel.unit)
             knee = log(model / (estimate.v_mp * estimate.i_mp))
-            self._gather_cells(estimate, amps, knee, weight, weather, dimness)
+            noise = dimness * dimness * (_FLASH if self.flashed else 1.0)
+            self._gather_cells(estimate, amps, knee, weight, weather, noise)
             self._gather_conditions(estimate, amps, suns, hot, dimness)
 
     def _gather_cells(
@@ -196,14 +209,14 @@ class Drift:
         knee: float,
         weight: float,
         weather: "tuple[float, ...]",
-        dimness: float,
+        noise: float,
     ) -> None:
-        self.track("knee").gather(weight, knee, weather, dimness)
+        self.track("knee").gather(weight, knee, weather, noise)
         if estimate.i_far > 0.0:
-            self.track("whole").gather(weight, knee + log(estimate.i_far / amps), weather, dimness)
+            self.track("whole").gather(weight, knee + log(estimate.i_far / amps), weather, noise)
         else:
             leak = _LEAK * estimate.v_mp * shunt_siemens(estimate) / amps
-            self.track("leak").gather(weight, leak, weather, dimness)
+            self.track("leak").gather(weight, leak, weather, noise)
 
     def _gather_conditions(
         self, estimate: "Estimate", amps: float, suns: float, hot: float, dimness: float
@@ -229,6 +242,7 @@ class Drift:
         least = (1.0 - OTHER_VOLTAGE) * self.bright_volts, _DIMMEST * self.bright_amps
         panel, ohms = self.panel, line_ohms(estimate, *least)
         if panel and ohms > 0.0 and not self.learning(minute):
+            self.scanned = minute
             held = panel.line_held(ohms, max(self.bright_amps, panel.amps)) / panel.unit
             self._note(self.track("held").add(minute, held, (0.0, 0.0, 0.0), 1.0, 0.1 * held))
 
@@ -239,8 +253,10 @@ class Drift:
     def _follows(self, minute: int, estimate: "Estimate", amps: float) -> bool:
         """Whether the scan is of the kind that is followed, which it may change."""
         panel, other = self.panel, estimate.anchored != self.anchored
-        self._others = self._others + 1 if other else 0
-        afresh = self.began < 0 or not panel or self._others >= _OTHER_KIND
+        self._others = min(self._others + 1, 255) if other else 0
+        # Snow can spoil the sample at open circuit for days, so that kind is given up slowly.
+        settled = not self.anchored or minute - self.scanned > _OTHER_KIND_DAYS * DAY
+        afresh = self.began < 0 or not panel or (self._others >= _OTHER_KIND and settled)
         if panel and self.learning(minute) and not (other and self.anchored):
             moved = abs(log(panel.warming(open_volts(estimate), amps))) > 2.0 * OTHER_VOLTAGE
             bright = amps > _DIMMEST * panel.amps
@@ -254,11 +270,10 @@ class Drift:
     def restart(self, panel: Panel, anchored: bool) -> None:
         """Learn the weather again for another scale or kind of scan, and keep what has changed."""
         scale = self.panel.unit / panel.unit if self.panel else 1.0
-        for name, track in self.tracks.items():
-            if name != "working":
-                change = track.change * (scale if name in ("held", "shape") else 1.0)
-                self.tracks[name] = Track(KINDS[name], change)
         self.panel, self.anchored, self._others = panel, anchored, 0
+        for name in [name for name in self.tracks if name != "working"]:
+            change = self.tracks.pop(name).change
+            self.track(name).state[CHANGE] = change * (scale if name in ("held", "shape") else 1.0)
         if panel.amps > self.bright_amps:
             self.bright_amps, self.bright_volts = panel.amps, panel.volts
 
@@ -268,30 +283,36 @@ class Drift:
             if self.began < 0:
                 self.began = minute - DAY // 2
             self._gather_level("working", log(working_volts), (0.0,) + _season(minute))
-        if self._sunlit:
-            brighter = sorted(self._sunlit)[len(self._sunlit) // 2 :]
-            suns, reading = sorted(brighter, key=lambda pair: pair[1])[len(brighter) // 2]
+        if self._sunlit and (working_volts > 0.0 or self._day[0]):
+            # The median of the third that is nearest to 1000 W/m2.
+            near = sorted(self._sunlit, key=lambda pair: abs(log(pair[0])))
+            near = sorted(near[: (len(near) + 2) // 3], key=lambda pair: pair[1])
+            suns, reading = near[len(near) // 2]
             name = "flash" if self.flashed and self.panel else "amps"
-            self._gather_level(name, reading, (log(suns),) + _season(minute))
-            self._sunlit = []
+            noise = 1.0 if name == "flash" else exp(4.0 * abs(log(suns)))
+            self._gather_level(name, reading, (log(suns),) + _season(minute), noise)
+        self._sunlit = []
         self.stepped = 0.0
         for name, track in self.tracks.items():
             step = track.end_day(minute, self.learning(minute))
             if name == "held":
                 self._note(step)
+            elif name == "amps" and step and track.change > 0.0:
+                track.rebase()  # no panel gains current, so its first days were snowy or dirty
         weight, amps, volts = self._day
         self._day = [0.0, 0.0, 0.0]
         if weight > 0.0 and sound and not self.stepped:
+            guessed = self.panel and self.bright_amps == self.panel.amps  # from the first scan
             self.bright_amps *= _BRIGHT_FADES
-            if amps / weight > self.bright_amps:
+            if guessed or amps / weight > self.bright_amps:
                 self.bright_amps, self.bright_volts = amps / weight, volts / weight
 
-    def _gather_level(self, name: str, reading: float, weather: "tuple[float, ...]") -> None:
+    def _gather_level(self, name: str, reading: float, weather: "tuple[float, ...]", noise: float = 1.0) -> None:
         """For a reading in volts or amps, whose level can be anything."""
         track = self.track(name)
         if not track.count:
             track.state[LEVEL] = reading
-        track.gather(1.0, reading, weather)
+        track.gather(1.0, reading, weather, noise)
 
     def first_panel(self) -> "tuple[float, float, float, float, bool]":
         """The arguments of `peak_watts` for the panel as it began, and whether they hold at
@@ -315,6 +336,7 @@ class Drift:
         head = struct.pack(
             _LAYOUT,
             self.began,
+            self.scanned,
             sum([1 << _NAMES.index(name) for name in names]),
             self.anchored + 2 * self.flashed,
             self._others,
@@ -328,11 +350,11 @@ class Drift:
 
     def load(self, data: bytes, at: int) -> int:
         fields = struct.unpack_from(_LAYOUT, data, at)
-        self.began, present, marks, self._others = fields[:4]
+        self.began, self.scanned, present, marks, self._others = fields[:5]
         self.anchored, self.flashed = bool(marks & 1), bool(marks & 2)
-        self.panel = Panel(*fields[4:7]) if fields[4] else None
-        self.bright_amps, self.bright_volts, self.top_amps, self.first_temp_c = fields[7:11]
-        self._day = list(fields[11:])
+        self.panel = Panel(*fields[5:8]) if fields[5] else None
+        self.bright_amps, self.bright_volts, self.top_amps, self.first_temp_c = fields[8:12]
+        self._day = list(fields[12:])
         at += struct.calcsize(_LAYOUT)
         for bit, name in enumerate(_NAMES):
             if present >> bit & 1:

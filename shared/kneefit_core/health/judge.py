@@ -32,8 +32,8 @@ if TYPE_CHECKING:
 # A flag goes up at its limit, if it is three sigma too, and comes down at half of the limit.
 RISE = 0.1  # of Rs, which must also cost...
 RISE_COST = 0.007  # ...this share of the power: a sound module's Rs wanders by nearly that
-APPARENT = 2.5  # times those limits, without open circuit
-CELLS = 0.0275  # of the power
+APPARENT = 1.5  # times those limits, without open circuit
+CELLS = 0.025  # of the power
 TOTAL = 0.05  # of the power. Healthy must rule this much out
 SHOWN = 0.5  # of a slow resistor's cost: what must show in the measured fill factor
 
@@ -43,6 +43,7 @@ BASELINE_DAYS = 30  # with scans, whose mean fitted Rs is the baseline
 _REBASE_DAYS = 14  # after these, an improvement is the panel's new beginning
 _MOSTLY = 4  # misshapen scans for each accepted one, on a day that shows nothing else
 _SHADED_DAYS = 2
+_SWING = 1.25  # strikes for a sudden rise or fall in Rs: two are a repair, three a loose contact
 _FAIR_LIGHT = 0.7  # of the bright current: a duller day does not change a panel's standing
 _CAUSES = (CURRENT_LOST, VOLTAGE_LOST, RS_RISEN, FILL_LOST)  # of LOSSES
 _NOTHING = (0.0, 0.0)
@@ -57,10 +58,11 @@ class Judge:
     days = 0  # with a result
     ohms = 0.0  # the mean fitted Rs of the first of them
     replaced = False  # the voltage has risen to that of another panel
-    _scanned = _evident = -STALE  # when a scan was last accepted, and a day last gave evidence
+    _ended = _evident = -STALE  # when a day last ended, and when one last gave evidence
     _sudden = -DAY  # when a track last stepped between scans close in time
     _weight = 0.0
-    _shaded_days = _improved_days = _days_since_step = _first_days = 0
+    _shaded_days = _improved_days = _first_days = 0
+    _days_since_step = 255
     _weak = _short = _watts = 0.0  # the sizes that standing gives, and at what power
     _cells = 0  # as the scans have it
 
@@ -81,11 +83,11 @@ class Judge:
         """Take a scan, in slices. Only a sudden step is judged before the day ends."""
         drift, minute = self.drift, self.minute
         held = drift.tracks.get("held")
-        suspected = held.missed if held and held.votes else 0.0
+        suspected = held.missed if held and held.votes > 0.9 and drift.anchored else 0.0
         voltage = drift.change("voc")
         yield from drift.add(minute, estimate, suns)
         if estimate.status == "ok":
-            self._scanned, self._cells = minute, estimate.cells_in_series or 0
+            self._cells = estimate.cells_in_series or 0
             if suns > 0.0 and estimate.i_mp > 0.0:
                 self._suns[0] += estimate.i_mp**2
                 self._suns[1] += estimate.i_mp**2 * suns
@@ -105,7 +107,8 @@ class Judge:
 
     def weigh(self, day: "DaySummary") -> None:
         """Compare a day, or a good part of one, with a sound panel."""
-        if day.i_mp >= _FAIR_LIGHT * self.drift.bright_amps or not self.days:
+        fair = day.i_mp >= _FAIR_LIGHT * self.drift.bright_amps or not self.days
+        if fair and self._days_since_step:  # else the day is of two panels
             weight, suns = self._suns
             rating = self.rating or Rating(self._cells)
             standing = Standing(day, rating, 1000.0 * suns / weight if weight else None)
@@ -115,29 +118,32 @@ class Judge:
 
     def end_day(self, day: "DaySummary") -> None:
         drift, opinion, minute = self.drift, self.opinion, self.minute
-        opinion.volts = self.vitals.end_day()
+        fair = self.vitals.is_fair(day.energy_wh)  # a day under snow is not
+        opinion.volts = self.vitals.end_day(day.energy_wh)
         if day.resistance_series >= 0.0:
             self.weigh(day)
             self._learn_baseline(day)
         self._suns = [0.0, 0.0]
         harmed = RS_RISEN in opinion.findings or CURRENT_LOST in opinion.findings
-        drift.end_day(minute, opinion.volts, not (harmed or self._improved_days))
+        drift.end_day(minute, opinion.volts, bool(self._days_since_step) and not (harmed or self._improved_days))
         self._days_since_step = 0 if drift.stepped else min(self._days_since_step + 1, 255)
 
         misshapen = sum([day.refused.get(word, 0) for word in ("shaded", "poor_fit", "no_knee")])
-        blind = misshapen > _MOSTLY * day.accepted
+        read = day.accepted * (drift.scanned > self._ended)
+        blind = misshapen + day.accepted - read > _MOSTLY * read
         if day.shaded > _MOSTLY * day.accepted and day.shaded >= _MOSTLY - 1:
-            self._shaded_days = min(self._shaded_days + 1, 255)
+            self._shaded_days = min(self._shaded_days + fair, 255)
         elif day.accepted:
             self._shaded_days = 0
-        if not blind and (day.accepted or opinion.volts > 0.0):
+        if not blind and (read or opinion.volts > 0.0):
             self._evident = minute
             self._first_days = min(self._first_days + 1, 2)
 
         if not drift.learning(minute):
-            share_out(drift, opinion, minute - self._scanned < STALE or not opinion.volts > 0.0)
+            share_out(drift, opinion, minute - drift.scanned < STALE or not opinion.volts > 0.0)
         self.decide(True)
         opinion.doubt = self._doubt(blind)
+        self._ended = minute
         for track in drift.tracks.values():
             track.agreed = 0.0
 
@@ -145,14 +151,14 @@ class Judge:
         """Set the findings. Those that are `slow` can only be raised when a day ends."""
         opinion, vitals = self.opinion, self.vitals
         found = self._changes(slow)
-        if RS_RISEN in opinion.findings and RS_RISEN not in found:
-            if opinion.findings[RS_RISEN][2] and self._days_since_step == 0:
-                vitals.strike(self.minute, 2.0)  # once is a repair, and twice a loose contact
-            if vitals.intermittent(self.minute):
-                found[RS_RISEN] = opinion.findings[RS_RISEN]
+        stood = RS_RISEN in opinion.findings
+        if stood != (RS_RISEN in found) and self.minute == self._sudden:
+            vitals.strike(self.minute, _SWING)
+        if stood and RS_RISEN not in found and vitals.intermittent(self.minute):
+            found[RS_RISEN] = opinion.findings[RS_RISEN]
         if vitals.intermittent(self.minute):
-            stood = opinion.findings.get(INTERMITTENT, _NOTHING)[0]
-            found[INTERMITTENT] = max(stood, float(round(vitals.strikes))), NAN, True
+            times = opinion.findings.get(INTERMITTENT, _NOTHING)[0]
+            found[INTERMITTENT] = max(times, float(round(vitals.strikes))), NAN, True
         if vitals.backflow_amps:
             found[BACKFLOW] = vitals.backflow_amps, NAN, True
         if vitals.starved_days:
@@ -186,7 +192,7 @@ class Judge:
         # Fitted parameters wander where the model does not fit, but the power is measured.
         cost = figures.get("resistance", _NOTHING)[0]
         cells, sigma = figures.get("cells", _NOTHING)
-        shown = sudden or cost + cells > max(SHOWN * cost, 2.0 * sigma)
+        shown = sudden or cost + cells > max(SHOWN * cost, 2.0 * sigma, RISE_COST)
         raise_if(RS_RISEN, "ohms", self.inherited[0] * self._rise_limit(), shown)
         if slow or FILL_LOST in old:
             # Behind a large resistor the knee is out of a scan's reach.
@@ -196,7 +202,7 @@ class Judge:
             lost = 1.0 - self.ohms / (self.ohms + found.pop(RS_RISEN)[0])
             found[CURRENT_LOST] = lost, lost * opinion.watts, True
         total, sigma = opinion.total or _NOTHING
-        if total > 0.5 * TOTAL:
+        if total > max(0.5 * TOTAL, 2.0 * sigma):
             k = max(range(len(LOSSES)), key=lambda k: figures.get(LOSSES[k], _NOTHING)[0])
             flag, figure = _CAUSES[k], "ohms" if _CAUSES[k] == RS_RISEN else LOSSES[k]
             named = flag in found or (figure == "ohms" and CURRENT_LOST in found)
@@ -233,7 +239,7 @@ class Judge:
         same loss in both.
         """
         drift = self.drift
-        return "whole" not in drift.tracks or drift.change("knee") > SHOWN * cells
+        return drift.flashed or "whole" not in drift.tracks or drift.change("knee") > SHOWN * cells
 
     def _has_lost_a_branch(self) -> bool:
         """Whether a rise in Rs is that of fewer panels in parallel: then the current has fallen by
@@ -243,12 +249,11 @@ class Judge:
         left = self.ohms / (self.ohms + self.opinion.figures["ohms"][0])
         top = drift.top_amps / drift.bright_amps
         settled = self._days_since_step >= 2 and "current" not in self.opinion.figures
-        return settled and left > 0.4 and 0.7 * left < top < min(1.25 * left, _FAIR_LIGHT)
+        return settled and 0.4 < left < 0.6 and 0.7 * left < top < 1.4 * left
 
     def _learn_baseline(self, day: "DaySummary") -> None:
         if day.anchored == self.drift.anchored:
-            stepped = self.days and not self._days_since_step  # so the day is of two panels
-            if self.days < BASELINE_DAYS and not (self.drift.sagged or stepped):
+            if self.days < BASELINE_DAYS and self._days_since_step and not self.drift.sagged:
                 added = self.opinion.figures.get("ohms", _NOTHING)[0]
                 weight = day.i_mp**2
                 self._weight += weight
@@ -274,7 +279,8 @@ class Judge:
             return "unconfirmed"
         parts = [opinion.figures.get(name, _NOTHING) for name in LOSSES[2:]]
         fill = sum([part[0] + 2.0 * part[1] for part in parts])
-        if max(fill, (opinion.total or _NOTHING)[0]) > TOTAL:
+        total, sigma = opinion.total or _NOTHING
+        if fill > TOTAL or total > max(TOTAL, 0.5 * SURE * sigma):
             return "imprecise"
         return None
 
@@ -285,7 +291,7 @@ class Judge:
         of_scans = (RS_RISEN, FILL_LOST)
         if drift.learning(minute):
             unseen.update(dict.fromkeys(of_scans + (VOLTAGE_LOST,), "learning"))
-        elif minute - self._scanned >= STALE:
+        elif minute - drift.scanned >= STALE:
             unseen.update(dict.fromkeys(of_scans + (WEAK, SHADED), "no_scans"))
         elif figures.get("sag", _NOTHING)[0] > OTHER_VOLTAGE:
             unseen.update(dict.fromkeys(of_scans, "voltage_lost"))
@@ -306,7 +312,7 @@ class Judge:
         drift.tracks = {}
         drift.restart(Panel(volts, amps, volts / DIODE_VOLTS), anchored)
         drift.take_as_risen(ohms)
-        self._weight, self._scanned, self._evident = self.days * amps * amps, 0, 0
+        self._weight, drift.scanned, self._evident = self.days * amps * amps, 0, 0
         self._first_days = min(self.days, 2)
         opinion.amps, opinion.watts = amps, peak_watts(amps, volts, volts / DIODE_VOLTS, self.ohms)
         opinion.figures["ohms"] = ohms, sigma
@@ -333,7 +339,7 @@ class Judge:
         return struct.pack(BASELINE_LAYOUT, marks, self.days, *numbers)
 
     def pack(self) -> bytes:
-        times = self.minute, self._scanned, self._evident, self._sudden, self._cells, self.days
+        times = self.minute, self._ended, self._evident, self._sudden, self._cells, self.days
         days = self._shaded_days, self._improved_days, self._days_since_step, self._first_days
         numbers = (self.ohms, self._weight, self._weak, self._short, self._watts)
         head = struct.pack(_LAYOUT, *(times + days + numbers + tuple(self.inherited)))
@@ -342,7 +348,7 @@ class Judge:
     def load(self, data: bytes, at: int) -> int:
         """Take on what `pack` gave, from this offset. Returns the offset after it."""
         fields = struct.unpack_from(_LAYOUT, data, at)
-        self.minute, self._scanned, self._evident, self._sudden, self._cells = fields[:5]
+        self.minute, self._ended, self._evident, self._sudden, self._cells = fields[:5]
         self.days, self._shaded_days, self._improved_days, self._days_since_step = fields[5:9]
         self._first_days, self.ohms, self._weight, self._weak, self._short = fields[9:14]
         self._watts, self.inherited = fields[14], list(fields[15:])

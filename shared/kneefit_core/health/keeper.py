@@ -195,7 +195,8 @@ class Health:
             self._watt_ms += watts * elapsed_ms
             if volts is not None and -1e9 < volts < 1e9:
                 vitals = judge.vitals
-                if vitals.watch(judge.minute, elapsed_ms, watts, volts, limited):
+                dark = irradiance is not None and irradiance <= 0.0
+                if vitals.watch(judge.minute, elapsed_ms, watts, volts, limited, dark):
                     self._reconsider()
                 if irradiance and not limited and 0.0 < volts < _TRACKING * vitals.working_volts:
                     judge.drift.add_sunlit(watts / volts, 0.001 * irradiance)

@@ -13,19 +13,25 @@ if TYPE_CHECKING:
 # Recombination lowers Voc by this many times what it adds to `held`. Without a thermometer that
 # passes for heat, so it is counted with the cells.
 _HIDDEN = 1.5
+_UNEVEN = 0.0035  # of Voc over the current: a sharper knee than this is worth a mention
+# How far an irradiance sensor drifts, or is dirtier than the panel. With no scans the current also
+# depends on where the controller holds the panel, which is allowed as much again.
+_SENSOR = 0.02
 
 
 def share_out(drift: "Drift", opinion: "Opinion", scanned: bool) -> None:
     """Fill the opinion's `figures`, and the first power that they are shares of."""
     tracks = {name: track for name, track in drift.tracks.items() if track.count}
     figures = opinion.figures = {}
-    sag = tracks.get("voc" if scanned else "working")
+    sag = tracks.get("voc" if scanned and "voc" in tracks else "working")
     if sag:
         figures["sag"] = 1.0 - exp(sag.change), sag.sigma * exp(sag.change)
     current = tracks.get("amps") or tracks.get("flash")
+    sensor = 0.0 if "flash" in tracks else _SENSOR if drift.panel else 2.0 * _SENSOR
+    unsure = sqrt(current.sigma**2 + sensor * sensor) if current else 0.0
     if not (drift.panel and "held" in tracks):
         if current:
-            figures["current"] = 1.0 - exp(current.change), current.sigma * exp(current.change)
+            figures["current"] = 1.0 - exp(current.change), unsure * exp(current.change)
         return
 
     amps, volts, diode, ohms, opinion.at_stc = drift.first_panel()
@@ -36,7 +42,7 @@ def share_out(drift: "Drift", opinion: "Opinion", scanned: bool) -> None:
     if current:
         amps *= exp(current.change)
         left = peak_watts(amps, volts, diode, ohms) / first
-        figures["current"] = 1.0 - left, left * current.sigma
+        figures["current"] = 1.0 - left, left * unsure
     voltage = sag if sag and drift.sagged and not sag.votes else tracks.get("volts")
     if voltage:
         kept = exp(voltage.change)
@@ -57,7 +63,7 @@ def share_out(drift: "Drift", opinion: "Opinion", scanned: bool) -> None:
     before, left = left, peak_watts(amps, volts, diode, ohms + resistor) / first
     blur = left - peak_watts(amps, volts, diode, ohms + resistor + sigma) / first
     figures["resistance"] = before - left, abs(blur)
-    opinion.uneven = -shape > max(abs(held), unit * tracks["held"].kind[4] / 2.0)
+    opinion.uneven = -shape > max(abs(held), _UNEVEN * volts / amps)
     if not (knee and drift.anchored):
         return
 
@@ -67,5 +73,5 @@ def share_out(drift: "Drift", opinion: "Opinion", scanned: bool) -> None:
     kept = peak_watts(amps, volts, diode, ohms + resistor + worn) / first * exp(-knee.change)
     figures["cells"] = left - kept, sqrt((kept * knee.sigma) ** 2 + blur * blur)
     leak = tracks.get("leak")
-    if leak and not current and left * (leak.change - 2.0 * leak.sigma) > max(0.0, left - kept):
+    if leak and not current and knee.change > 0.0 and left * (leak.change - 2.0 * leak.sigma) > max(0.0, left - kept):
         figures["cells"] = left * leak.change, left * max(leak.sigma, 0.5 * leak.change)

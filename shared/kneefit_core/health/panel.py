@@ -88,14 +88,14 @@ def line_ohms(estimate: "Estimate", least_volts: float, least_amps: float) -> fl
         return NAN
     v_oc, (amps, volts) = points[0][1], points[-1]
     loaded = [point for point in points if point[0] > 0.3 * amps]
-    if not (0.0 < volts < _FLAT_BY * v_oc and loaded[0][0] < 0.9 * amps):
+    middle_amps, middle_volts = loaded[(len(loaded) - 1) // 2]
+    if not (0.0 < volts < _FLAT_BY * v_oc and v_oc >= least_volts and middle_amps < amps):
         return NAN
-    if v_oc < least_volts or amps < least_amps:
-        return NAN
-    chords = [(v_oc - point[1]) / point[0] for point in loaded]
-    slope = (loaded[0][1] - volts) / (amps - loaded[0][0])
-    straight = max(chords + [slope]) < _STRAIGHT * min(chords + [slope])
-    return min(chords) if straight else NAN
+    slopes = [(v_oc - point[1]) / point[0] for point in loaded]
+    ohms = min(slopes)
+    slopes.append((middle_volts - volts) / (amps - middle_amps))
+    straight = max(slopes) < _STRAIGHT * min(slopes)
+    return ohms if straight and amps > least_amps and loaded[0][0] < 0.9 * amps else NAN
 
 
 class Panel:

@@ -20,6 +20,7 @@ LOST_VOLTAGE = 0.15  # of the rated Voc, or of the lowest that sound cells have
 _IDEAL_FILL = 0.82  # of a sound cell with no resistance, at 25 C
 _CELL_VOLTS = 0.63  # Voc of a usual silicon cell at 25 C
 _LOWEST_CELL_VOLTS = 0.58
+_MORE_CELLS = 1.3  # times the usual Voc: there are more cells than that, or they are not silicon
 _HALF_CUT = 96  # a count from here on may be of half cells, which are two in parallel
 # For each kelvin above 25 C, a panel loses these shares.
 _VOLTS_PER_KELVIN = 0.0033
@@ -73,6 +74,9 @@ class Standing:
         suns = irradiance / 1000.0 if irradiance and irradiance > 0.0 else NAN
         hot = NAN if scan.cell_temp_c is None else scan.cell_temp_c - 25.0
         usual = rating.v_oc or cells * _CELL_VOLTS
+        if scan.v_oc > _MORE_CELLS * usual > 0.0 and (rating.v_oc or not rating.p_mp):
+            self.unseen[WEAK] = "cell_count"
+            return
         if usual:
             self._judge_voltage(scan, usual, rating.v_oc or cells * _LOWEST_CELL_VOLTS, hot, suns)
         if hot != hot and usual and not self.flags:

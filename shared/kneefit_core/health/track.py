@@ -33,7 +33,8 @@ _STEADY_DAYS = 30.0  # over a longer time, ageing is a steady rate rather than a
 _VOTE = 3.5  # one reading in 30 is wild, so none gives better log-odds than this
 _FAULT_DAYS = 500.0  # between one sudden change and the next
 _VOTES = 4.0  # what that asks of readings a minute apart
-_VAGUE = 2.0  # within a day lower log-odds are no vote: the model's errors do not average out
+_VAGUE = 2.0  # lower log-odds are no vote, since within a day the model's errors repeat
+_DOUBTS = 0.05  # what such a reading takes from the votes, so that a faint suspicion ends
 _SUDDEN_DAYS = 3.0  # a step between readings further apart may have come slowly
 _MEMORY = 100.0  # readings, for the size of their noise
 _LEAST_SCATTER = 0.05
@@ -51,14 +52,15 @@ class Track:
     scatter = 1.0  # the variance of the noise, over what the kind says
     count = 0.0
     agreed = 0.0  # readings that were taken in today
+    scale = 1.0  # of the passing error, the ageing and the least step
     _gap_days = 0.0  # before the first vote
     _held: "tuple[Sequence[float], float] | None" = None  # the terms and noise of the last vote
 
-    def __init__(self, kind: "Kind", change: float = 0.0) -> None:
+    def __init__(self, kind: "Kind") -> None:
         self.kind = kind
         sigmas = (0.0, kind[1], _LEVEL_SIGMA) + kind[6]
         size = len(sigmas)
-        self.state = array("f", [change] + [0.0] * (size - 1))
+        self.state = array("f", [0.0] * size)
         self.covariance = array("f", [0.0] * (size * size))
         self._sums = array("f", [0.0] * size)  # of weights, noises, readings and each weather term
         for k, sigma in enumerate(sigmas):
@@ -70,7 +72,7 @@ class Track:
 
     @property
     def sigma(self) -> float:
-        return sqrt(abs(self.covariance[0]))
+        return sqrt(abs(self.covariance[0]) + (_OF_CHANGE * self.change) ** 2 / _VOTES**2)
 
     @property
     def sudden(self) -> bool:
@@ -100,7 +102,7 @@ class Track:
         terms = (1.0, 1.0, 1.0) + tuple(weather)
         miss = reading - _dot(self.state, terms)
         own = self.scatter * (noise * self.kind[0]) ** 2
-        variance = own + doubt * doubt + (_OF_CHANGE * self.change) ** 2
+        variance = own + doubt * doubt + (_OF_CHANGE * noise * self.change) ** 2
         leans = self._leans(terms)
         total = variance + abs(_dot(leans, terms))
         vote = 0.0 if learning or not self.count else self._vote(miss, total, days)
@@ -116,7 +118,7 @@ class Track:
         self.votes = max(0.0, self.votes + vote)
         if self.votes >= _VOTES:
             return self._step()
-        if vote < 0.0 or not self.votes:
+        if vote < -_DOUBTS or not self.votes:
             self.agreed += 1.0
             self._update(leans, miss, total * max(1.0, sqrt(surprise) / SURE))
         return 0.0
@@ -159,27 +161,29 @@ class Track:
 
     def _age(self, days: float) -> None:
         _, passing, fading_days, ageing = self.kind[:4]
+        passing, ageing = self.scale * passing, self.scale * ageing
         covariance, size = self.covariance, len(self.state)
         kept = exp(-min(days / fading_days, 20.0))
         self.state[PASSING] *= kept
         for k in range(size):
             covariance[PASSING * size + k] *= kept
             covariance[k * size + PASSING] *= kept
-        covariance[PASSING * size + PASSING] += passing * passing * (1.0 - kept * kept)
+        covariance[PASSING * size + PASSING] += passing * passing * (1.0 - kept * kept) * max(1.0, self.scatter)
         covariance[0] += ageing * ageing * days * (1.0 + days / _STEADY_DAYS)
 
     def _vote(self, miss: float, variance: float, days: float) -> float:
         """The log-odds for the step that is suspected against none, in votes."""
         suspected = self.missed if self.votes else miss
-        step = max(abs(suspected), self.kind[4])
+        step = max(abs(suspected), self.scale * self.kind[4])
         odds = step * ((miss if suspected > 0.0 else -miss) - 0.5 * step) / variance
-        if odds > 0.0:
-            return self.kind[5] * min(1.0, max(0.0, odds - _VAGUE * (days < 0.5)) / _VOTE)
-        return max(-1.0, odds / _VOTE)
+        if odds > (0.0 if self.votes and days > 0.5 else _VAGUE):
+            return self.kind[5] * min(1.0, odds / _VOTE)
+        return max(-1.0, min(odds / _VOTE, -_DOUBTS))
 
     def _step(self) -> float:
         assert self._held
         terms, variance = self._held
+        variance /= max(1.0, 0.5 * self.votes / self.kind[5])  # `missed` is a mean of the votes
         step, self.votes, self._held = self.missed, 0.0, None
         self.covariance[0] += (SURE * step) ** 2
         leans = self._leans(terms)

@@ -54,11 +54,12 @@ class Vitals:
         return minute - self._struck < _STANDS_DAYS * DAY
 
     def watch(
-        self, minute: int, ms: int, watts: float, volts: float, limited: "bool | None"
+        self, minute: int, ms: int, watts: float, volts: float, limited: "bool | None", dark: bool
     ) -> bool:
         """Take a reading. Returns whether there is news for the judge.
 
-        If nobody knows whether the converter is `limited`, a raised voltage excuses a lack of power.
+        If nobody knows whether the converter is `limited`, a raised voltage excuses a lack of
+        power. `dark` says that an irradiance sensor sees no light.
         """
         amps = watts / volts if volts > 0.0 else 0.0
         self._seen = True
@@ -67,7 +68,7 @@ class Vitals:
         if not limited:
             self._watt_ms += watts * ms
             self._amp_ms += amps * ms
-        news = self._watch_contact(minute, ms, amps, volts, bool(limited))
+        news = self._watch_contact(minute, ms, amps, volts, limited or dark)
         if amps > -_BACKFLOW_AMPS:
             self._back_ms = self._back_readings = 0
         elif not self._flowed_back:
@@ -78,7 +79,7 @@ class Vitals:
         return news
 
     def _watch_contact(
-        self, minute: int, ms: int, amps: float, volts: float, limited: bool
+        self, minute: int, ms: int, amps: float, volts: float, excused: bool
     ) -> bool:
         before = min(self._before, self._earlier)  # so that one spike is no current
         last_volts = self._volts
@@ -90,7 +91,7 @@ class Vitals:
                 return self.strike(minute, 1.0)
         elif (
             before > _LEAST_AMPS
-            and not limited
+            and not excused
             and amps < _GONE * before
             and volts < (_HELD if ms < 1000 else _EMPTIED) * last_volts
         ):
@@ -132,14 +133,17 @@ class Vitals:
         """Today's so far, or the last that is known."""
         return self._tracked_wh / self._tracked_ah if self._tracked_ah else self.usual_volts
 
-    def end_day(self) -> float:
+    def is_fair(self, wh: float) -> bool:
+        return wh >= _FAIR_DAY * self.best_wh
+
+    def end_day(self, energy_wh: float) -> float:
         """Returns the day's working voltage: its watt-hours over its amp-hours, or NaN."""
         wh, ah = self._tracked_wh, self._tracked_ah
-        fair = wh > max(_LEAST_WH, _FAIR_DAY * self.best_wh)
+        fair = wh > _LEAST_WH and self.is_fair(wh)
         if not self.starved_days:
             # One wild reading must not make every later day look dark.
-            most = 2.0 * self.best_wh or wh
-            self.best_wh = max(_BEST_FADES * self.best_wh, min(wh, most))
+            most = 2.0 * self.best_wh if self.best_wh > _LEAST_WH else energy_wh
+            self.best_wh = max(_BEST_FADES * self.best_wh, min(energy_wh, most))
         if not self._flowed_back:
             self.backflow_amps = 0.0
         self._flowed_back = False
