@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from itertools import zip_longest
 
-from kneefit.curves import dates, numbers
+from kneefit.curves import dates, numbers, panels
 from kneefit.curves.columns import Pair
 from kneefit.curves.conditions import Conditions
 from kneefit.curves.labels import fold
@@ -27,7 +27,7 @@ def side_by_side(
 ) -> list[tuple[Pair, Settings]]:
     """Each pair, named by what stands above it if its headings do not, and with its settings."""
     if len(pairs) == 1:
-        return [(pairs[0], settings)]
+        return [(pairs[0], _with_panel_of(pairs[0], settings))]
     spans = _spans(pairs)
     stated = [parts for row in table.above[-_MOST_ROWS:] if (parts := _of_each_block(row, spans))]
     names = _names(stated) if all(pair.by_place for pair in pairs) else None
@@ -37,8 +37,20 @@ def side_by_side(
         own.read([parts[place] for parts in stated])
         if stamp := dates.in_name(pair.current.heading):
             own.conditions = Conditions(stamp).over(own.conditions)
-        found.append((replace(pair, name=names[place]) if names else pair, own))
+        found.append(
+            (replace(pair, name=names[place]) if names else pair, _with_panel_of(pair, own))
+        )
     return found
+
+
+def _with_panel_of(pair: Pair, settings: Settings) -> Settings:
+    if not any(panel := panels.in_heading(pair.current.heading)):
+        return settings
+    return replace(
+        settings,
+        conditions=Conditions(panel=panel).over(settings.conditions),
+        notes=settings.notes | {"panel": panels.note("the current's heading")},
+    )
 
 
 def _spans(pairs: list[Pair]) -> list[slice]:
@@ -93,7 +105,8 @@ def _names(stated: list[Rows]) -> list[str] | None:
         longer = [plain_name(f"{a} {b}")[:60] for a, b in zip_longest(names, row, fillvalue="")]
         if len(set(longer)) > len(set(names)):
             names = longer
-    return names or None
+    devices = ([part[1] for part in parts] for parts in stated if role_of(parts[0][0]))
+    return names or next(devices, None)
 
 
 def _is_worded(parts: Rows) -> bool:

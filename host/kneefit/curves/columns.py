@@ -1,5 +1,6 @@
 """Which columns of a table hold voltages, which hold currents, and how they pair up."""
 
+import re
 from bisect import bisect
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -62,7 +63,10 @@ def number_columns(table: Table, headings: list[str]) -> list[Column]:
         kinds = [numbers.kind(cell) for cell in cells[:: 1 + len(cells) // 8]]
         if kinds.count(numbers.NUMBER) > kinds.count(numbers.TEXT):
             is_name = lettered and fold(heading) == "a"
-            label = Label(tag=heading) if is_name else _label(heading, samples, index)
+            if re.search("[ _]A$", heading) and f"{heading[:-1]}V" in headings:  # "IN1 V", "IN1 A"
+                label = read_label(f"{heading[:-2]} (A)")
+            else:
+                label = Label(tag=heading) if is_name else _label(heading, samples, index)
             columns.append(Column(table, index, heading, label))
     return columns
 

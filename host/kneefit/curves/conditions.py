@@ -17,6 +17,7 @@ from kneefit.curves.store import Coded
 from kneefit.curves.table import Table
 from kneefit.errors import KneefitError
 
+_WILD = 0.1  # of their mean: readings that scatter more within a sweep give their median
 _ROWS_AT_ONCE = 1_000_000  # to keep the working arrays small
 
 
@@ -155,6 +156,12 @@ class ConditionColumns:
         readings = np.maximum(np.bincount(curves, values != 0, count), 1.0)
         readings[np.bincount(curves, minlength=count) == 0] = np.nan
         means = np.bincount(curves, values, count) / readings
+        squares = np.bincount(curves, values * values, count) / readings
+        wild = np.flatnonzero(squares - means**2 > (_WILD * np.abs(means) + 1) ** 2)
+        for curve, start, end in zip(
+            wild, *np.searchsorted(curves, [wild, wild + 1]), strict=True
+        ):
+            means[curve] = np.median(values[start:end][values[start:end] != 0])
         # Rounded, so that the mean of equal numbers is that number.
         return [None if mean != mean else mean for mean in np.round(means, 8).tolist()]
 

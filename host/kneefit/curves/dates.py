@@ -129,6 +129,7 @@ def in_name(name: str) -> str:
     name = name.lower()
     match = _PACKED.search(name)
     if not match or (":" in name and take_apart(f"{name} ").date):
+        name = name.replace("_", " ")
         date, clock_s, *_ = take_apart(f"{name} ")  # three small numbers alone may be anything
         return name if re.search(r"\d{4}|[a-z]", date) or (date and clock_s is not None) else ""
     date = (match["either"] or "").replace("_", "-") or f"{match['y']}-{match['mo']}-{match['d']}"
@@ -210,6 +211,12 @@ def read(stamps: list[str], order: str | None = None) -> Reading:
     """The time of each stamp that has a date. All of them together settle what 01/02/2024 is."""
     stamped = Stamped(stamps)
     return stamped.read(Choice([order]) if order else stamped.evidence.choose())
+
+
+def latest(stamp: str) -> datetime:
+    """The last day that a stamp may be, for sorting."""
+    date = take_apart(stamp).date
+    return max(readings(date) if date else (), default=datetime.min)
 
 
 def same_day(date: str, other: str) -> bool:

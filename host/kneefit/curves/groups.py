@@ -84,7 +84,9 @@ def _by_column(table: Table, index: int, heading: str, groups: Groups, volts: Fl
     finer = _divided(groups, *_codes(table, index))
     role = role_of(heading)
     if finer and role in (WITHIN, OWN):  # then even one sweep among idle inputs keeps its name
-        return finer if _mostly_sweeps(finer, volts) else {}
+        rows, starts = flattened(finer)
+        whole, low, high = _extent(volts[rows], starts, _WINDOW)
+        return finer if (whole & (high - low > _WHOLE * np.ptp(volts))).any() else {}
     scattered = bool(role or _LIKE_CURVE.search(fold(heading)))
     if not _are_sweeps(finer, volts, scattered, _WHOLE):
         return {}

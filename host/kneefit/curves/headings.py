@@ -46,6 +46,8 @@ def _over(filled: list[int], row: list[str], width: int) -> list[str]:
     Otherwise "t  V  I" would put V over the currents. A first column may just have no heading.
     """
     places = [index for index, cell in enumerate(row) if cell.strip()]
+    if len(row) > width and row[0].strip() in ("#", "%"):  # it marks a comment, and no column
+        places = places[1:]
     if len(places) < 2 or set(places) <= set(filled) or (places[0] and len(row) == width):
         return row
     spaced = places[-1] > filled[-1] and all(b > a + 1 for a, b in pairwise(places))

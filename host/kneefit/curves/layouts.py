@@ -1,5 +1,6 @@
 """Which tables of a file hold curves, which of them are one, and the text around them."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -7,13 +8,16 @@ from itertools import pairwise
 import numpy as np
 
 from kneefit.curves import numbers, sweeps
-from kneefit.curves.columns import Column, Pair, named_pairs, number_columns
+from kneefit.curves.columns import Column, Pair, named_pairs, number_columns, proportional
 from kneefit.curves.curve import Floats, ReadOptions
+from kneefit.curves.labels import read_label
 from kneefit.curves.sweeps import FEWEST_POINTS
 from kneefit.curves.table import Table
 from kneefit.curves.topics import topic_of
 from kneefit.curves.unnamed import guessed_pairs
 from kneefit.errors import KneefitError
+
+_POWER = re.compile(r"(p|power|leistung)(?![a-z])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ def find_layouts(tables: list[Table], options: ReadOptions) -> list[Layout]:
         if layouts and not any(headings) and _alike(table, layouts[-1].table):
             headings = layouts[-1].headings
         _check_commas(table, headings)
+        headings = _over_the_power(table, headings)
         columns = number_columns(table, headings)
         layouts.append(Layout(table, headings, columns, named_pairs(columns, headings, options)))
     named = [layout for layout in layouts if layout.pairs]
@@ -48,8 +53,32 @@ def find_layouts(tables: list[Table], options: ReadOptions) -> list[Layout]:
     return [
         replace(layout, pairs=guessed_pairs(layout.columns, layout.headings, options))
         for layout in _without_summaries(layouts)
-        if layout.headings == longest.headings and _alike(layout.table, longest.table)
+        if layout.headings == longest.headings and _like_the_longest(layout.table, longest.table)
     ]
+
+
+def _over_the_power(table: Table, headings: list[str]) -> list[str]:
+    """Shift the headings by one column, if only then is the power voltage times current."""
+    written = headings + table.spare_headings
+    labels = list(map(read_label, written))
+    found = [
+        [k for k, label in enumerate(labels) if label.quantity == name and not label.aside]
+        for name in ("voltage", "current")
+    ]
+    found.append([k for k, heading in enumerate(written) if _POWER.match(heading)])
+    if any(len(each) != 1 for each in found) or len(table) < FEWEST_POINTS:
+        return headings
+    for shift in (0, 1, -1):
+        places = [each[0] + shift for each in found]
+        if 0 <= min(places) <= max(places) < table.width:
+            cells = (numbers.parse_all(table.sample(k), table.mark) for k in places)
+            volts, amps, watts = map(np.abs, cells)
+            if proportional(volts * amps, watts, 0.01):
+                if not shift:
+                    break
+                table.assumed.append("the headings stand one column off, as the power shows")
+                return (["", *written] if shift > 0 else [*written[1:], ""])[: table.width]
+    return headings
 
 
 def _mention_unused(used: list[Layout], others: list[Table]) -> None:
@@ -61,6 +90,12 @@ def _mention_unused(used: list[Layout], others: list[Table]) -> None:
 
 def _alike(table: Table, other: Table) -> bool:
     return table.sheet == other.sheet and table.width == other.width
+
+
+def _like_the_longest(table: Table, longest: Table) -> bool:
+    """On another sheet, a much shorter table is likelier to hold settings."""
+    same_size = table.width == longest.width and 2 * len(table) > len(longest)
+    return same_size or _alike(table, longest)
 
 
 def _without_summaries(layouts: list[Layout]) -> list[Layout]:

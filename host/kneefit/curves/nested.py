@@ -84,7 +84,7 @@ def _table_of_rows(items: list[Any]) -> Rows:
     """A list of rows, or of records with one point each; nothing if it is neither."""
     if all(map(_is_row, items)):
         return [list(map(_cell, row)) for row in items]
-    if all(isinstance(item, dict) and _is_row(list(item.values())) for item in items):
+    if all(map(_is_record, items)) and not any(map(_is_series, items[:1])):
         keys = list(dict.fromkeys(key for item in items for key in item))
         _check_size(len(keys), len(items))
         return [
@@ -103,22 +103,28 @@ def _keyed_table(node: dict[str, Any]) -> Rows:
         if not (_is_row(names) and rows and all(map(_is_row, rows))):
             return []
         return _under_keys(list(map(_cell, keys or [])) if _is_row(keys) else [], names, rows)
-    if _is_series(node):
-        return _under_keys(list(node), [""], [[value] for value in node.values()])
-    inner = list(node.values())
-    if not (inner and all(isinstance(x, dict) and _is_row(list(x.values())) for x in inner)):
-        return []
-    keys = list(dict.fromkeys(key for each in inner for key in each))
-    _check_size(len(keys), len(inner))
-    if _are_row_keys(list(node)) and not (_are_row_keys(keys) and len(keys) > len(node)):
-        return _under_keys(list(node), keys, [[each.get(key) for key in keys] for each in inner])
-    if _are_row_keys(keys):
-        return _under_keys(keys, list(node), [[each.get(key) for each in inner] for key in keys])
+    keys, inner = list(node), list(node.values())
+    if _are_row_keys(keys) and not any(map(_is_series, inner[:1])):
+        if _is_row(inner):
+            return _under_keys(keys, [""], [[value] for value in inner])
+        if all(map(_is_row, inner)) and len(inner[0]) < FEWEST_POINTS:
+            return _under_keys(keys, [""] * len(inner[0]), inner)
+        if all(map(_is_record, inner)) and (rows := _table_of_rows(inner)):
+            return _under_keys(keys, rows[0], rows[1:])
+    # Series that name no quantity are curves, each with voltages of its own.
+    if all(map(_is_series, inner)) and any(read_label(key).quantity for key in keys):
+        index = list(dict.fromkeys(key for each in inner for key in each))
+        _check_size(len(keys), len(index))
+        return _under_keys(index, keys, [[each.get(key) for each in inner] for key in index])
     return []
 
 
+def _is_record(value: Any) -> bool:
+    return isinstance(value, dict) and _is_row(list(value.values()))
+
+
 def _is_series(value: Any) -> bool:
-    return isinstance(value, dict) and _are_row_keys(list(value)) and _is_row(list(value.values()))
+    return _is_record(value) and _are_row_keys(list(value))
 
 
 def _are_row_keys(keys: list[str]) -> bool:

@@ -25,6 +25,7 @@ _SUFFIX = r"( ?(id|name|no|nr|num|number|nummer|label|index|code))?"
 _TITLE = re.compile(
     rf"\b({_PANEL}|mppt|pv)[ _#]*(\d\d?\d?(\.\d\d?)*|(?<=[ _])[a-z]\d*)(?![\w/-])", re.I
 )
+_NUMBERED = re.compile(rf"\b({_PANEL}|mppt|pv|in) ?\d\d?(?!\d)", re.I)
 _INSTRUMENT = re.compile(r"keithley|keysight|agilent|tracer|meter|\bsmu|pvpm|solmetric", re.I)
 _NO_NAME = re.compile(r"\W*|n/?a|nan|none|null|unknown|\[.*\]", re.I)
 _MEASURED = re.compile(r"-?\d+[.,]\d*[1-9]\d*")
@@ -73,6 +74,11 @@ def holds_readings(heading: str, cells: list[str]) -> bool:
 def in_title(title: str) -> Name:
     """The name in a title such as "String 2, forward"."""
     return Name(own=" ".join(match[0] for match in _TITLE.finditer(title)))
+
+
+def in_heading(heading: str) -> Name:
+    """The name in "PV2 current". It needs a number, since the A of "Panel A" may be a unit."""
+    return Name(own=" ".join(match[0] for match in _NUMBERED.finditer(heading.replace("_", " "))))
 
 
 def in_settings(rows: list[list[str]], wanted: str | None) -> Name:

@@ -15,6 +15,8 @@ from kneefit.curves.layouts import Layout
 from kneefit.curves.settings import Settings
 from kneefit.curves.table import Table
 
+_FILLERS = (-1, -99, -999, 999, -9999, 9999, -99999, 99999, -32768, 32767, 65535)
+
 
 class Source(NamedTuple):
     """What the curves of one pair of columns share."""
@@ -60,6 +62,7 @@ def read_points(layout: Layout, settings: Settings, options: ReadOptions) -> Ite
             stated.notes | listed.notes | mine.notes,
         )
         usable = np.isfinite(volts) & np.isfinite(amps)
+        usable[_fillers(pair)] = False
         lost = _lost_rows(layout, pair, usable)
         some_lost = lost.any()
         kept, edges = rows, [*starts.tolist(), len(rows)]
@@ -120,6 +123,12 @@ def _scale(
         stated_cm2=max((value * size for value, size in areas if size), default=None),
     )
     return _times(pair.voltage, voltage.factor), _times(pair.current, current.factor), how
+
+
+def _fillers(pair: Pair) -> Indices:
+    """The rows with one code for "no reading" in both columns."""
+    same = np.flatnonzero(pair.voltage.values == pair.current.values)
+    return same[np.isin(pair.voltage.values[same], _FILLERS)]
 
 
 def _times(column: Column, factor: float) -> Floats:

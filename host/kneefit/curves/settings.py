@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import reduce
 from itertools import takewhile
 from operator import itemgetter
@@ -12,7 +13,7 @@ import numpy as np
 from kneefit.curves import dates, numbers, panels, topics
 from kneefit.curves.conditions import Conditions
 from kneefit.curves.labels import Unit, fold, read_label, read_unit
-from kneefit.curves.stamps import MEASURING, OTHER_TIME, TIME_WORD, counted, rank
+from kneefit.curves.stamps import MEASURING, OTHER_TIME, TIME_WORD, VAGUE, counted, rank, unpacked
 from kneefit.curves.topics import topic_of
 
 _VALUE = (
@@ -92,7 +93,9 @@ class Settings:
         sure = [
             (key, stamp)
             for key, stamp in found
-            if not key or _names_a_time(fold(key)) or dates.is_whole(stamp)
+            if _is_of_measuring(fold(key).replace("_", " "))
+            or dates.is_whole(stamp)
+            or not dates.take_apart(stamp).date
         ]
         dated = [key for key, stamp in sure if dates.take_apart(stamp).date]
         if dated:
@@ -100,7 +103,7 @@ class Settings:
                 f'the file\'s "{dated[0][:60]}"' if dated[0] else "in the text above the points"
             )
             self.notes = self.notes | {"time": f"the date is {source}"}
-        others = (each for each in found if each not in sure)
+        others = (each for each in found if each not in sure and dates.take_apart(each[1]).date)
         return reduce(topics.completed, [stamp for _, stamp in sure], ""), next(others, None)
 
     def _read_units(self, line: str) -> None:
@@ -149,9 +152,18 @@ def _stamps(rows: list[list[str]]) -> list[tuple[str, str]]:
         if not whole and re.search(r"\d\d[\d:]\d", line) and dates.count_in(line) < 2:
             stamp = dates.spelled(dates.take_apart(dates.in_name(line)))
             if stamp and not OTHER_TIME.search(fold(line).replace("_", " ")):
-                keyed.append((4, dates.before_date(line), stamp))
-    keyed.sort(key=lambda each: (each[0], not dates.is_whole(each[2])))
+                keyed.append((VAGUE, dates.before_date(line), stamp))
+    if len(keyed) > 1:  # a calibration, whatever it is called, comes before the measurement
+        keyed.sort(
+            key=lambda each: dates.latest(each[2]) if each[0] == VAGUE else datetime.min,
+            reverse=True,
+        )
+        keyed.sort(key=lambda each: (each[0], not dates.is_whole(each[2])))
     return [(key, stamp) for _, key, stamp in keyed]
+
+
+def _is_of_measuring(key: str) -> bool:
+    return not key or bool(MEASURING.search(key)) or (_names_a_time(key) and rank(key) != VAGUE)
 
 
 def _names_a_time(key: str) -> bool:
@@ -171,6 +183,8 @@ def _stamp_after(key: str, text: str) -> str:
     key = "time and date" if _MEASURED_ON.fullmatch(key) else key
     if number and TIME_WORD.search(key) and (found := counted(np.array([float(number[1])]), key)):
         return found[0](np.zeros(1, np.intp))[0].removesuffix("T00:00:00")  # a time may follow
+    if number and not parts.date:
+        parts = dates.take_apart(unpacked(number[1], key))
     if not parts.date and (packed := dates.in_name(text)):
         parts = dates.take_apart(packed)
     return dates.spelled(parts) if parts.date or _TIME_OF_DAY.match(key) else ""

@@ -14,6 +14,7 @@ from kneefit.curves.labels import fold
 from kneefit.curves.table import Table
 
 DAY_S = 86_400
+VAGUE = 2  # the rank of a key such as "Sensor date"
 TIME_WORD = re.compile(
     r"time|date|datum|zeit|stamp|tmst|epoch|unix|temps\b|heure|fecha|hora|tiempo|\b(ts?|utc)\b|"
     r"时间|時間|日期|日付|время|дата"
@@ -21,14 +22,14 @@ TIME_WORD = re.compile(
 OTHER_TIME = re.compile(
     r"calib|install|manufact|expir|version|build|firmware|elapsed|duration|integrat|delay|settl|"
     r"soak|print|export|saved|\b[ck]al\b|kalib|\bdue\b|\bnext\b|\bprev|purchas|commission|warrant|"
-    r"\bmf[gd]\b|production|releas|licen[cs]|certif|wartung|maint|service"
+    r"\bmf[gd]\b|production|releas|licen[cs]|certif|wartung|maint|service|\bref|baseline|\bzero"
 )
 MEASURING = re.compile(
     r"meas|mess|mesur|medi[cd]|misur|\btest|acqui|record|sweep|trace|scan|start|taken|captur|"
     r"beg[aiu]n|curve|kennlinie"
 )
 _OF_THE_FILE = re.compile("report|file|creat|modif|updat|upload|download|import|last")
-_ONLY_TIME = re.compile(rf"(\W|_|local|and|of|uhr|stamp|\(.*\)|\[.*\]|{TIME_WORD.pattern})*")
+_FILLERS = re.compile(r"local|and|of|on|at|am|uhr|der|de|i|v|iv")
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 # What a number may count: its name, the moment of its zero, and the seconds in one.
@@ -59,7 +60,10 @@ def rank(key: str) -> int:
     """Of two dates, the one whose folded key ranks lower is more surely the measurement's."""
     if _OF_THE_FILE.search(key):
         return 3
-    return 0 if MEASURING.search(key) else 1 if _ONLY_TIME.fullmatch(key) else 2
+    words = re.findall(r"[^\W\d_]+", re.split(r"[(\[]", key)[0])
+    if not all(TIME_WORD.search(w) or MEASURING.match(w) or _FILLERS.fullmatch(w) for w in words):
+        return VAGUE
+    return 0 if MEASURING.search(key) else 1
 
 
 def find_stamps(table: Table, headings: list[str]) -> Stamps | None:
@@ -90,7 +94,7 @@ def _spelled(table: Table, names: list[str], headings: list[str]) -> Stamps | No
         cells = cells[:: 1 + len(cells) // _LOOKED_AT]
         if OTHER_TIME.search(name) or not _may_be_stamps(cells, name):
             continue
-        parts = list(map(dates.take_apart, cells))
+        parts = [dates.take_apart(unpacked(cell, name)) for cell in cells]
         if 2 * sum(bool(each.date) for each in parts) > len(parts):
             dated.append((column, any(each.clock_s for each in parts)))
         elif 2 * sum(each.clock_s is not None for each in parts) > len(parts):
@@ -107,6 +111,8 @@ def _spelled(table: Table, names: list[str], headings: list[str]) -> Stamps | No
 
     def texts(rows: Indices) -> list[str]:
         columns = [table.cells(column, rows) for column in used]
+        if len(table.sample(used[0])[0]) == 6:
+            columns[0] = [unpacked(cell, names[used[0]]) for cell in columns[0]]
         if len(used) == 2:  # a date of digits alone is one only when it stands alone
             columns[0] = [dates.in_name(cell) or cell for cell in columns[0]]
         if days:
@@ -121,6 +127,12 @@ def _spelled(table: Table, names: list[str], headings: list[str]) -> Stamps | No
         return Stamps((*days.columns, *used), texts, days.counts)
     titles = (f'"{headings[k][:60]}"' if headings[k] else f"column {k + 1}" for k in used)
     return Stamps(tuple(used), texts, title=" and ".join(titles))
+
+
+def unpacked(cell: str, key: str) -> str:
+    """Six digits that their key calls a date, such as 240501, with marks between them."""
+    packed = "dat" in key and len(cell) == 6 and cell.isdecimal()
+    return f"{cell[:2]}-{cell[2:4]}-{cell[4:]}" if packed else cell
 
 
 def _day_numbers(table: Table, names: list[str]) -> Stamps | None:

@@ -35,6 +35,7 @@ class Table:
         self.below: list[list[str]] = []
         self.lines = array("i")
         self.width = 0
+        self.spare_headings: list[str] = []  # past the last column
         self.sheet: str | None = None
         self.separator: str | None = None
         self.decimal: str | None = None
@@ -59,6 +60,7 @@ class Table:
         found = find_headings(self.above, self.shape.ljust(self.width), self.separator, filled)
         if found and len(found) == len(self.shape) - 1 and numbers.counts(self.sample(0)):
             found.insert(0, "")  # R writes no heading over its row numbers
+        self.spare_headings = found[self.width :]
         return (found + [""] * self.width)[: self.width]
 
     def texts(self, column: int) -> list[str]:

@@ -147,3 +147,18 @@ def test_a_key_without_a_date_does_not_take_that_of_the_next_line(read):
 
 def test_a_spreadsheets_day_number_is_a_date_after_measured(read):
     assert read("Measured,45300.5\n" + PLAIN)[0].time == datetime(2024, 1, 9, 12)
+
+
+@pytest.mark.parametrize("other", ["Factory test", "Sensor date", "Since", "Created"])
+@pytest.mark.parametrize("own", ["Date/Time", "When"])
+def test_of_two_dates_with_vague_keys_the_later_is_the_measurements(read, other, own):
+    (curve,) = read(f"{other},2021-03-15 08:00\n{own},2024-01-09 13:05\n{PLAIN}")
+    assert curve.time == datetime(2024, 1, 9, 13, 5)
+
+
+def test_six_digits_that_are_called_a_date_are_one(read):
+    for text in (
+        "Date,240109\nTime,13:05\n" + PLAIN,
+        "Date,Time,V,I\n" + rows("240109,13:05,{v},{i}"),
+    ):
+        assert read(text)[0].time == datetime(2024, 1, 9, 13, 5)

@@ -12,7 +12,16 @@ PLAIN = "V,I\n" + rows("{v},{i}")
 
 @pytest.mark.parametrize(
     "discarded",
-    ["0,0,0,0\n", "0,0,3,9\n", ",,3,9\n", "nan,nan,3,9\n", "30,-9,3,9\n", "{},{},3,9\n"],
+    [
+        "0,0,0,0\n",
+        "0,0,3,9\n",
+        ",,3,9\n",
+        "nan,nan,3,9\n",
+        "30,-9,3,9\n",
+        "{},{},3,9\n",
+        "-1,-1,-1,-1\n",
+        "-9999,-9999,3,9\n",
+    ],
 )
 def test_conditions_come_from_the_rows_that_are_kept(read, discarded):
     extra = discarded.format(VOLTS[-1], AMPS[-1]) * 20
@@ -41,6 +50,10 @@ def test_conditions_in_a_row_without_a_point_count_if_there_are_no_others(read):
         ("Time\tV\t\tI\t\tP", "{k}\t{v}\t{i}\t{p}"),
         ("I\tV\tP", "{i}\t\t{v}\t\t{p}"),
         ("\tI\tV", "{i}\t{v}"),
+        ("#\tV\tI", "{v}\t{i}"),
+        ("V\tI\tP", "{k}.5\t{v}\t{i}\t{p}"),
+        ("\tV\tI\tP", "{v}\t{i}\t{p}\t"),
+        ("t\tV\tI\tP", "{v}\t{i}\t{p}"),
         ("t;;V;;I", "{k};{v};{i}"),
         (",V,I,Note", "{k},{v},{i},"),
         ("V,Note,I", "{v},,{i}"),
@@ -166,3 +179,17 @@ def test_a_name_survives_a_stray_byte_and_a_code_page(read):
     text = "Module,T (°C),V,I\n" + rows("Южная крыша,41,{v},{i}")
     assert read(b"\xe9\n" + text.encode())[0].panel == "Южная крыша"
     assert read(text.encode("cp1251"))[0].panel == "Южная крыша"
+
+
+def test_a_wild_reading_does_not_move_a_condition(read):
+    text = "V,I,G (W/m2),T (C)\n" + rows("{v},{i},1000,40").replace("1000,40", "65535,85", 2)
+    assert (read(text)[0].irradiance, read(text)[0].cell_temp_c) == (1000, 40)
+
+
+def test_keyed_curves_may_each_have_voltages_of_their_own(read):
+    keyed = [dict(zip(map(str, VOLTS * k), AMPS, strict=True)) for k in (1, 0.9)]
+    for content in (keyed, dict(zip(("2024-01-09", "2024-02-09"), keyed, strict=True))):
+        first, second = read(json.dumps(content))
+        assert_same(first)
+        assert_same(second, VOLTS * 0.9)
+    assert second.time.month == 2

@@ -50,10 +50,11 @@ def test_each_panel_has_its_visits_when_each_point_has_a_time(read):
     assert sorted(found) == [("A", 6), ("A", 7), ("B", 6), ("B", 7)]
 
 
+@pytest.mark.parametrize("idle", ["0.0,0.0", "21.{k:02},0"])
 @pytest.mark.parametrize("live", [(2,), (2, 4, 6)])
-def test_inputs_with_nothing_on_them_leave_the_others_their_names(read, live):
+def test_inputs_with_nothing_on_them_leave_the_others_their_names(read, live, idle):
     text = "Time,Input,V,I\n" + "".join(
-        rows(f"{NOON},IN{k}," + ("{v},{i}" if k in live else "0.0,0.0")) for k in range(1, 7)
+        rows(f"{NOON},IN{k}," + ("{v},{i}" if k in live else idle)) for k in range(1, 7)
     )
     lit = [curve for curve in read(text) if curve.amps.any()]
     assert [(curve.name, curve.panel) for curve in lit] == [(f"IN{k}",) * 2 for k in live]
@@ -110,6 +111,8 @@ def test_curves_side_by_side_are_named_by_their_rows_of_labels(read, labels):
 def test_headings_name_panels_only_if_they_say_so(read):
     points = rows("{v},{i},{v},{i}")
     assert panels(read("PV1 V,PV1 A,PV2 V,PV2 A\n" + points)) == ["PV1", "PV2"]
+    assert panels(read("IN1 V,IN1 A,IN2 V,IN2 A\n" + rows("0,0,{v},{i}"))) == ["IN2"]
+    assert panels(read("Panel V,Panel A\n" + rows("{v},{i}"))) == [None]
     assert panels(read("V fwd,I fwd,V rev,I rev\n" + points)) == [None, None]
 
 
