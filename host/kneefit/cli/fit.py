@@ -1,11 +1,10 @@
 """`kneefit fit`."""
 
-import gc
 import os
 import re
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -33,7 +32,6 @@ if TYPE_CHECKING:
 _VOLTS = re.compile(r"[-+]?[\d.,]+ ?V?")  # a mistyped one should not pass for a file
 _MOST_PLOTTED = 12
 _MOST_WAITING = 5_000  # curves held back until a later file shows how the dates are written
-_ALLOCATIONS_BETWEEN_COLLECTIONS = 1_000_000
 
 
 def _stc_option(metavar: str | None, text: str, *flag: str) -> Any:
@@ -135,7 +133,7 @@ def command(
     # A whole rating serves the flags even where the conditions allow no translation.
     needs_stc = bool(stc or alpha_sc or beta_voc or not (rated_voc or isc))
     output = _Output(None if as_json else fit_text.Text(files, in_full, not out), table, needs_stc)
-    with Stopper() as stopper, _seldom_collecting(), Progress(0, "curves") as meter:
+    with Stopper() as stopper, workers.seldom_collecting(), Progress(0, "curves") as meter:
         curves = _counted(read_by_file(found, reader, _MOST_WAITING), found, meter)
         try:
             with closing(fit_rows(curves, request, translation, jobs, scheduler)) as chunks:
@@ -156,17 +154,6 @@ def command(
 
         fit_plot.draw(output.first, output.readable, plot)
     raise typer.Exit(output.status)
-
-
-@contextmanager
-def _seldom_collecting() -> Iterator[None]:
-    """Results hold no cycles, and looking for some among them takes a fifth of a long run."""
-    before = gc.get_threshold()
-    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*before)
 
 
 def _counted(

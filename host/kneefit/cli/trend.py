@@ -12,6 +12,7 @@ from kneefit.curves import ReadOptions
 from kneefit.errors import KneefitError
 from kneefit.report import Assessment, output, write_page
 from kneefit.solvers.standing import rating_of
+from kneefit.solvers.workers import seldom_collecting
 from kneefit.trend import assess_files
 
 _LOG = "A controller's log"
@@ -26,6 +27,7 @@ def _column(text: str) -> Any:
 
 
 @with_reader_options
+@seldom_collecting()
 def command(
     files: Annotated[
         list[Path],

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import gc
 import math
 import os
 import sys
@@ -16,6 +17,7 @@ CONNECT_TIMEOUT_S = 10.0
 _IN_FLIGHT = 3  # tasks for each worker
 _MOST_BY_DEFAULT = 8  # workers; one process cannot read and print for more
 _WORTH_STARTING_S = 0.3  # about what a worker takes to start
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 1_000_000
 Result = TypeVar("Result")
 
 
@@ -40,6 +42,9 @@ class Workers:
         while flying:
             yield flying.popleft().result()
 
+    def prepare(self, task: Callable[..., Any], *arguments: Any) -> None:
+        """Long work is sure to come: let each worker load a task's modules in the meantime."""
+
 
 class _Local(Workers):
     """Processes, which start if there are two tasks; with `if_long`, only after a while."""
@@ -59,6 +64,12 @@ class _Local(Workers):
         if len(first) > 1 and not self._pool:
             self._start()
         yield from super().map(task, chain(first, items), *rest)
+
+    def prepare(self, task: Callable[..., Any], *arguments: Any) -> None:
+        if not self._pool:
+            self._start()
+        for _ in range(self.size):
+            self._pool.submit(task, *arguments)
 
     def _start(self) -> None:
         from kneefit.solvers.processes import Pool  # which short work has no need to import
@@ -105,6 +116,17 @@ def start(
     if size < 2:
         return contextlib.nullcontext(Workers())
     return contextlib.closing(_Local(size, if_long=jobs is None))
+
+
+@contextlib.contextmanager
+def seldom_collecting() -> Iterator[None]:
+    """Results hold no cycles, and looking for some among them takes a fifth of a long run."""
+    before = gc.get_threshold()
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 def _cores() -> int:

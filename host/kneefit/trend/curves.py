@@ -19,6 +19,7 @@ Item = TypeVar("Item")
 
 _FILES_A_TASK = 40
 _CURVES_A_TASK = 200
+_LONG_BYTES = 2**23  # of files: some thousands of curves
 _YEARS = range(1971, 2200)  # an instrument whose clock was never set counts from 1970, or 1900
 
 
@@ -44,6 +45,8 @@ def examine_files(files: Sequence[Path], options: ReadOptions, jobs: int | None)
     if options.conditions:
         files = [path for path in files if realpath(path) != realpath(options.conditions)]
     with workers.start(jobs, None) as pool:
+        if sum(path.stat().st_size for path in files if path.is_file()) > _LONG_BYTES:
+            pool.prepare(_scans, [])
         # Another process cannot read this one's pipes.
         readers = pool if all(path.is_file() for path in files) else workers.Workers()
         read = chain.from_iterable(readers.map(_read, _pieces(files, _FILES_A_TASK), options))
@@ -57,9 +60,11 @@ def _pieces(items: Sequence[Item], size: int) -> Iterator[Sequence[Item]]:
     return (items[start : start + size] for start in range(0, len(items), size))
 
 
+@workers.seldom_collecting()
 def _read(files: Sequence[Path], options: ReadOptions) -> list[Undated]:
     return [read_undated(path, options) for path in files]
 
 
+@workers.seldom_collecting()
 def _scans(curves: Sequence[Curve]) -> list[Estimate]:
     return list(map(scan_of, curves))
