@@ -24,7 +24,7 @@ from kneefit.results.rows import Row, Translation, fit_rows
 from kneefit.solvers import METHODS
 from kneefit.solvers.fitting import Request
 from kneefit.solvers.standing import rating_of
-from kneefit.solvers.workers import Progress
+from kneefit.solvers.workers import Progress, seldom_collecting
 
 if TYPE_CHECKING:
     from kneefit.results.table import TableFile
@@ -133,7 +133,7 @@ def command(
     # A whole rating serves the flags even where the conditions allow no translation.
     needs_stc = bool(stc or alpha_sc or beta_voc or not (rated_voc or isc))
     output = _Output(None if as_json else fit_text.Text(files, in_full, not out), table, needs_stc)
-    with Stopper() as stopper, workers.seldom_collecting(), Progress(0, "curves") as meter:
+    with Stopper() as stopper, seldom_collecting(), Progress(0, "curves") as meter:
         curves = _counted(read_by_file(found, reader, _MOST_WAITING), found, meter)
         try:
             with closing(fit_rows(curves, request, translation, jobs, scheduler)) as chunks:
