@@ -75,6 +75,12 @@ class Chart:
             path = f"M{left:g} {self._y(low):g}V{self._y(high):g}H{right:g}V{self._y(low):g}Z"
             self.marks.append(Mark(f"bar {style}", path, tip))
 
+    def tint(self, style: str, start: float, end: float) -> None:
+        """A stretch of the x axis, behind all else."""
+        left = min(self._x(start), SIDE - _THINNEST_BAR)
+        right = max(self._x(end), round(left + _THINNEST_BAR, 1))
+        self.marks.insert(0, Mark(style, f"M{left:g} 0V{SIDE}H{right:g}V0Z"))
+
     def note(self, text: str, x: float, y: float, style: str = "") -> None:
         """Text beside a point, on the side that has room."""
         left = self._x(x) / 10

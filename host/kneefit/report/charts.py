@@ -1,6 +1,7 @@
 """The report's charts. Each draws the judge's own figures, and only where there was a reading."""
 
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 
 import numpy as np
 
@@ -13,12 +14,10 @@ from kneefit_core import Estimate
 from kneefit_core.estimate import INTERVAL_SIGMAS
 from kneefit_core.flags import NO_POWER, VOLTAGE_LOST
 from kneefit_core.health.judge import CELLS, RISE
-from kneefit_core.health.keeper import NEW_PANEL
 from kneefit_core.model import current
 
 _COLUMNS = 250  # a line has at most one point in each, and is broken where several are empty
 _BRIDGED_DAYS = 3
-_MOST_MARKS = 30
 _MARGIN = 0.02  # of the time axis, at each end
 
 
@@ -37,11 +36,11 @@ def over_time(figures: Figures, name: str, title: str) -> Chart:
     chart = _of_this_panel(figures, f"{title} over time", limits, unit)
     chart.line("baseline", chart.x_limits, [0, 0])
     _draw(chart, trend, factor)
-    flags = [flag for flag, names in FIGURES_OF.items() if name in names]
-    today = [e.at for e in figures.events if e.flag in (flags or FIGURES_OF) and e.raised]
+    flag = next(flag for flag, names in FIGURES_OF.items() if name in names)
+    today = [event.at for event in figures.events if event.flag == flag and event.raised]
     if now and today and today[-1] > trend.at[-1]:  # a fault that no whole day has measured yet
         chart.dots("visit", today[-1:], [factor * now.value])
-    _mark_events(chart, figures, flags)
+    _mark_events(chart, figures, flag)
     return chart
 
 
@@ -65,7 +64,7 @@ def voltage(figures: Figures) -> Chart | None:
     chart = _of_this_panel(figures, "Voltage over time", (0, 1.25 * np.nanmax(volts)), "V")
     style = "day few" if len(volts) < _COLUMNS / 2 else "day"
     chart.dots(style, figures.timeline.at[figures.first_judged :], volts)
-    _mark_events(chart, figures, [VOLTAGE_LOST])
+    _mark_events(chart, figures, VOLTAGE_LOST)
     return chart
 
 
@@ -80,7 +79,10 @@ def energy(figures: Figures) -> Chart:
     for period, mean in zip(periods, means, strict=True):
         tip = f"{period.label}: {wording.amount(mean, 'Wh')} a day"
         chart.bar("energy", (period.start, period.end), 0, mean * factor, tip)
-    _mark_events(chart, figures, [NEW_PANEL, NO_POWER])
+    _mark_events(chart, figures, NO_POWER)
+    if mark := figures.new_panel:
+        chart.line("mark", [mark.at] * 2, chart.y_limits)
+        chart.note("new panel", mark.at, 0.9 * chart.y_limits[1])
     return chart
 
 
@@ -159,15 +161,14 @@ def _runs(at: np.ndarray, column_days: float) -> Iterator[np.ndarray]:
         yield run[np.diff(at[run] // (column_days or 1), append=np.inf) > 0]
 
 
-def _mark_events(chart: Chart, figures: Figures, flags: Sequence[str]) -> None:
-    """A line for each, and the date of the last that went up."""
-    events = [event for event in figures.events if event.flag in flags][-_MOST_MARKS:]
-    for event in events:
-        style = "flag" if event.raised and event.flag != NEW_PANEL else "flag mended"
-        chart.line(style + " sudden" * event.sudden, [event.at] * 2, chart.y_limits)
-    for event in [event for event in events if event.raised][-1:]:
-        word = "new panel" if event.flag == NEW_PANEL else "flagged"
-        chart.note(f"{word} {figures.date(event)}", event.at, chart.y_limits[1], "warning")
+def _mark_events(chart: Chart, figures: Figures, flag: str) -> None:
+    """Tint each time for which the flag stood, and give its date if it still stands."""
+    events = [event for event in figures.events if event.flag == flag]
+    for event, after in zip_longest(events, events[1:]):
+        if event.raised:
+            chart.tint("flagged", event.at, after.at if after else chart.x_limits[1])
+        if event.raised and not after:
+            chart.note(f"flagged {figures.date(event)}", event.at, chart.y_limits[1], "warning")
 
 
 def _of_this_panel(figures: Figures, title: str, limits: tuple[float, float], unit: str) -> Chart:

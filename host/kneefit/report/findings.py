@@ -39,7 +39,7 @@ _WORDS = {
     ),
     flags.CURRENT_LOST: _Words(
         "The panel gives {} less current in the same irradiance.",
-        "even soiling and other losses of current",
+        "uniform soiling and other losses of current",
     ),
     flags.SHADED: _Words(
         "For {}, nearly every curve has had a step in it: a part of the panel is covered or "
@@ -57,7 +57,7 @@ class Finding:
     """`size` is in the flag's unit, and `watts` its cost in bright sun. NaN is unknown."""
 
     flag: str
-    what: str  # sentences
+    what: str  # a sentence
     event: Event  # when the flag went up
     since: str  # a sentence
     size: float
@@ -65,6 +65,7 @@ class Finding:
     whole_watts: float  # what the panel would give without the fault
     urgent: bool
     check: str
+    assumed: str = ""
 
     @property
     def title(self) -> str:
@@ -83,7 +84,7 @@ class Finding:
     @property
     def sentence(self) -> str:
         price = f" In bright sun that costs about {self.cost}." if self.cost else ""
-        return f"{self.what} {self.since}{price}"
+        return f"{self.what} {self.since}{price} {self.assumed}".rstrip()
 
 
 def findings(figures: Figures) -> list[Finding]:
@@ -91,6 +92,8 @@ def findings(figures: Figures) -> list[Finding]:
     found = [_own(figures, flag) for flag in figures.opinion.ranked]
     if peers := figures.traced and figures.traced.peers:
         new = [flag for flag in peers.flags if flag not in figures.opinion.findings]
+        if set(new) & (set(FIGURES_OF) - {flags.CURRENT_LOST}):  # which explain a weak panel
+            found = [each for each in found if each.flag != flags.WEAK]
         found += [_beside_peers(peers, flag) for flag in new]
     return sorted(found, key=lambda each: not each.urgent)
 
@@ -122,7 +125,9 @@ def _own(figures: Figures, flag: str) -> Finding:
     since = f"It {'came suddenly, and ' * sudden}{seen} on {figures.date(event, clock=True)}."
     what = _what(figures, flag, size)
     check = _check_without_board(flag) if figures.source else FLAGS[flag].check
-    return Finding(flag, what, event, since, size, watts, whole, opinion.is_urgent(flag), check)
+    assumed = _assumed_of_weak(figures) if flag == flags.WEAK else ""
+    urgent = opinion.is_urgent(flag)
+    return Finding(flag, what, event, since, size, watts, whole, urgent, check, assumed)
 
 
 def _check_without_board(flag: str) -> str:
@@ -139,18 +144,17 @@ def _what(figures: Figures, flag: str, size: float) -> str:
     text = size_text(flag, measured or Measure(size, math.nan))
     if flag == flags.RS_RISEN and flags.INTERMITTENT in figures.opinion.findings and not measured:
         return f"At times the series resistance has been higher by {text}."
-    what = _WORDS[flag].found.format(text) if flag in _WORDS else f"{FLAGS[flag].title}: {text}."
-    return f"{what} {_assumed_of_weak(figures)}" if flag == flags.WEAK else what
+    return _WORDS[flag].found.format(text) if flag in _WORDS else f"{FLAGS[flag].title}: {text}."
 
 
 def _assumed_of_weak(figures: Figures) -> str:
     silicon = "assumes crystalline silicon on short cables; sound thin film can read as low"
     if not (figures.traced and figures.latest):
-        return f"Unless the board file has the panel's rating, that {silicon}."
+        return f"Unless the board file has the panel's rating, this {silicon}."
     irradiance = next((c.irradiance for c in reversed(figures.traced.curves) if c.time), None)
     if "silicon" in Standing(figures.latest.estimate, figures.rating, irradiance).assumed:
-        return f"That {silicon}. Give --nameplate, --voc and --isc to judge it by its label."
-    return "That is measured against the rating that you gave, and includes the cables."
+        return f"This {silicon}. Give --nameplate, --voc and --isc to judge it by its label."
+    return "This is measured against the rating that you gave, and includes the cables."
 
 
 def _beside_peers(peers: Peers, flag: str) -> Finding:

@@ -13,9 +13,9 @@ from kneefit_core.opinion import LOSSES
 # Of each loss: its title, what causes it, and what it takes to see it.
 CAUSES = {
     "current": ("Current", "dirt, yellowing or dead cells", "needs the irradiance"),
-    "voltage": ("Voltage", "ageing cells or a shorted diode", "needs the panel's temperature"),
+    "voltage": ("Voltage", "ageing cells or a shorted diode", "needs the temperature"),
     "resistance": ("Resistance", "joints, connectors and cables", "needs I-V curves"),
-    "cells": ("Cells", "cracks, shunts and wear", "needs curves that reach open circuit"),
+    "cells": ("Cells", "cracks, shunts and wear", "needs open circuit"),
 }
 
 
@@ -41,11 +41,11 @@ def beyond(figures: Figures, findings: Sequence[Finding]) -> Measure | None:
     if not (total and total.is_positive):
         return None
     flagged = {name for finding in findings for name in FIGURES_OF.get(finding.flag, ())}
+    others = [figures.now[name] for name in LOSSES if name in figures.now and name not in flagged]
+    noise = math.hypot(*(part.sigma for part in others))
     priced = sum(finding.watts for finding in findings if finding.cost)
-    more = (
-        set(_sure_parts(figures)) - flagged and not priced >= total.value * figures.opinion.watts
-    )
-    return total if more or not findings else None
+    more = sum(part.value for part in others) > noise
+    return total if more and not priced >= total.value * figures.opinion.watts else None
 
 
 def sentence(figures: Figures, total: Measure) -> str:
@@ -53,10 +53,14 @@ def sentence(figures: Figures, total: Measure) -> str:
     text, first = f"has lost {wording.percent(total)} of its first power", figures.opinion.watts
     if first > 0:
         text += f", about {wording.watts_of(total.value * first, first)} {conditions(figures)}"
+    seen = {name: figures.now[name] for name in LOSSES if name in figures.now}
     parts = [
         f"{wording.centre(part.times(100), '%')} through the {name}"
-        for name, part in _sure_parts(figures).items()
+        for name, part in seen.items()
+        if part.is_positive
     ]
+    if len(seen) == 1:
+        return f"{text}, through the {next(iter(seen))}."
     return f"{text}. That includes {wording.listed(parts)}." if parts else f"{text}."
 
 
@@ -71,9 +75,10 @@ def steps(figures: Figures) -> list[Step]:
     rows: list[tuple[str, str, float, float, str, str]] = []
     level = round(first, decimals)
     if rated:
-        share = wording.rough(100 * abs(1 - first / rated), "%")
+        share = wording.fixed(100 * (first / rated - 1), 1, "%", signed=True)
+        title, style = ("Short of it", "part") if first < rated else ("Above it", "part slight")
         rows.append(("Nameplate", "as the label says", 0, rated, "", "whole"))
-        rows.append(("Before", "the first measurement", rated, level, share, "part"))
+        rows.append((title, "when first measured", rated, level, share, style))
     rows.append(("At first", label(figures.evident_at[0]), 0, level, "", "whole"))
     for name, (title, cause, need) in CAUSES.items():
         if part := figures.now.get(name):
@@ -101,11 +106,6 @@ def steps(figures: Figures) -> list[Step]:
         )
         for title, detail, start, end, share, style in rows
     ]
-
-
-def _sure_parts(figures: Figures) -> dict[str, Measure]:
-    parts = {name: figures.now[name] for name in LOSSES if name in figures.now}
-    return {name: part for name, part in parts.items() if part.is_positive}
 
 
 def _change(loss: Measure) -> str:

@@ -42,9 +42,12 @@ class Verdict:
     unseen: dict[str, str] = field(default_factory=dict)  # flags that cannot be raised, and why
     doubt: str | None = None  # why the level is UNKNOWN
     assumed: list[str] = field(default_factory=list)  # in reading the files
+    has_peers: bool = False  # like panels were traced with it
 
     @property
     def headline(self) -> str:
+        if self.doubt == "learning" and self.has_peers:
+            return "Like the others"
         return _HEADLINES.get(self.doubt or "", self.level.value + ", urgently" * self.urgent)
 
     @property
@@ -82,8 +85,11 @@ def judge(figures: Figures) -> Verdict:
     unseen = {flag: why for flag, why in figures.opinion.unseen.items() if flag not in flags}
     warnings = source.warnings if source else figures.soundness.warnings
     remarks = list(notes(figures, unseen, doubt))
-    assumed = source.assumed if source else []
-    return Verdict(level, reasons, found, list(warnings), remarks, unseen, doubt, list(assumed))
+    assumed, peers = (
+        source.assumed if source else [],
+        bool(figures.traced and figures.traced.peers),
+    )
+    return Verdict(level, reasons, found, [*warnings], remarks, unseen, doubt, [*assumed], peers)
 
 
 def _doubt(figures: Figures) -> str | None:
@@ -100,7 +106,7 @@ def _last_seen(figures: Figures) -> str:
 def _all_is_well(figures: Figures, loss: str | None) -> str:
     text = f"As of {_last_seen(figures)}, the panel shows no fault."
     if loss:
-        return f"{text} It {loss} A flag takes more than that."
+        return f"{text} It {loss} That is too little for a flag."
     if total := figures.now.get("total"):
         change = wording.percent(total.times(-1), signed=True)
         return f"{text} In what can be seen, its power has changed by {change} since the start."

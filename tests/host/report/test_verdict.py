@@ -40,7 +40,7 @@ def shown(board):
 def test_healthy_says_as_of_when_and_what_was_not_looked_at(assessed):
     board = assessed()
     assert board.verdict.level is Level.HEALTHY and board.cost_watts is None
-    assert "As of 10 Mar 2023" in said(board) and "even soiling" in said(board)
+    assert "As of 10 Mar 2023" in said(board) and "uniform soiling" in said(board)
 
 
 def test_each_doubt_has_a_headline_and_a_reason_of_its_own(assessed):
@@ -195,3 +195,12 @@ def test_a_controllers_log_says_what_it_cannot_show_and_has_no_scans(tmp_path):
     text = shown(assess_history(history, Logged(["log.csv"], 900, [], [], False, False)))
     assert "no I-V curves, so a bad joint" in text and "battery was full" in text
     assert "Working voltage" in text and "accepted" not in text
+
+
+def test_a_weak_panel_gives_way_to_the_cause_that_its_peers_show(tmp_path):
+    (history,) = load(
+        lives.write_log(tmp_path, lives.judged_days(1, findings={"weak": (0.1, 20, False)}))
+    )
+    peers = Peers(["B"], None, 1.0, ["rs_risen"], {"rs_risen": "Worse."}, {"rs_risen": 30.0})
+    board = assess_history(history, Traced([], [], [], peers))
+    assert (board.verdict.flags, board.cost_watts) == (["rs_risen"], 30)
