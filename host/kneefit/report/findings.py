@@ -159,7 +159,7 @@ def _assumed_of_weak(figures: Figures) -> str:
 
 def _beside_peers(peers: Peers, flag: str) -> Finding:
     event = Event(flag, math.nan, True, time=peers.date)
-    since = f"That was on {date_text(peers.date)}." if peers.date else "Its date is not known."
+    since = f"It shows on {date_text(peers.date)}." if peers.date else "Its date is not known."
     size, watts = peers.sizes.get(flag, math.nan), peers.watts.get(flag, math.nan)
     urgent = flags.is_urgent(flag, False, watts)
     check = FLAGS[flag].check.partition(" If you have changed")[0]

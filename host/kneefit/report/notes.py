@@ -22,6 +22,7 @@ _WHY_UNSEEN = {
     "no_temperature": "The panel's temperature is not known",
     "no_voltage": "The volts and amps were not watched all day",
     "voltage_lost": "Voltage is missing",
+    "cell_count": "The voltage is too high for the cell count or the rating",
 }
 
 
@@ -82,8 +83,9 @@ def _not_seen(figures: Figures, unseen: dict[str, str], doubt: str | None) -> It
     reasons = dict(_WHY_UNSEEN)
     if figures.logged:
         reasons["no_scans"] = "A controller's log has no I-V curves"
+    compared = figures.traced and figures.traced.peers  # which stand in for a history
     for why in dict.fromkeys(unseen.values()):
-        if why != doubt:
+        if why != doubt and not (compared and why == "learning"):
             things = wording.listed([sought(flag) for flag in FLAGS if unseen.get(flag) == why])
             yield f"{reasons.get(why, why)}, so {things} would go unnoticed."
     if figures.apparent:

@@ -52,7 +52,7 @@ def test_the_page_never_overwrites_a_log(cli, tmp_path):
 def test_the_verdict_comes_first_and_every_part_follows(tmp_path):
     lives.write_log(tmp_path, lives.days(400, 0.5), faults={3: "temperature"}, scans=(fitted(),))
     parts = (
-        "Roof Worth a look rs_risen .* Since .* 2023.* Costs About .* W .* "
+        "Roof Worth a look.* rs_risen .* Since .* 2023.* Costs About .* W .* "
         "Check first .* connectors, .* a year .* Where the power went .* Resistance added .* "
         "Energy .* What happened .* light_changed .* latest knee .* too hot .* "
         "Dirt and cloud look alike"
