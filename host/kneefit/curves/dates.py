@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone
+from functools import lru_cache
 from typing import NamedTuple
 
 from kneefit.curves.days import MONTH, ORDERS, Choice, Evidence, day, readings
@@ -70,6 +71,7 @@ class Reading(NamedTuple):
     possible: Mapping[str, list[datetime | None]] = {}
 
 
+@lru_cache(maxsize=256)  # one stamp passes through here several times
 def take_apart(text: str) -> Parts:
     """The date and the time of day in a cell or a line."""
     text = text[:120].lower() if text.isascii() else fold(text[:120])

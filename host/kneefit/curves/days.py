@@ -131,7 +131,7 @@ class Evidence:
         }
         return {
             f'that is usual with "{mark}" between the numbers': _UNUSUAL.get(mark, {}),
-            "only so are they in order": {
+            "only that puts them in sequence": {
                 order: max(self.shuffled[order], among_files.get(order, 0)) for order in days
             },
             "another order gives unlikely years": {

@@ -37,10 +37,12 @@ def read_bytes(path: Path) -> bytes:
         f"larger than the limit of {limits.MAX_FILE_BYTES >> 20} MiB; split it into several files"
     )
     try:
-        if path.stat().st_size > limits.MAX_FILE_BYTES:
+        if (size := path.stat().st_size) > limits.MAX_FILE_BYTES:
             raise too_large
         with path.open("rb") as file:
-            data = file.read(limits.MAX_FILE_BYTES + 1)
+            data = file.read(size + 1)  # asking for the limit would allocate as much
+            if len(data) > size:
+                data += file.read(limits.MAX_FILE_BYTES + 1 - len(data))
     except OSError as error:
         raise KneefitError(f"cannot be opened: {error.strerror}") from error
     if len(data) > limits.MAX_FILE_BYTES:

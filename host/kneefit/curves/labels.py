@@ -60,6 +60,7 @@ _PART_OF_A_UNIT = re.compile(
     r"(?<![\d.])(?<!\d )\b[cm]m\^?-?2|\b1e[-+]?\d+|\b10\^-?\d+|[x*] ?10+\b"
 )
 _TRAILING_UNIT = re.compile(r"[\s_/,:-]+(?:in[\s_]+)?")
+_TEX = re.compile(r"[${}\\]|\*\*")
 _FROM_CYRILLIC = str.maketrans("мавс", "mavc")
 # In a unit's place these are one, if unknown: "a.u.", "?A", "mA/in2"; but not "dark" or "R1".
 _LIKE_A_UNIT = re.compile(
@@ -92,12 +93,15 @@ class Label:
 
 def fold(text: str) -> str:
     """Lower case without accents, superscripts, subscripts or TeX."""
+    if text.isascii() and not _TEX.search(text):
+        return text.lower().strip()
     text = unicodedata.normalize("NFKD", text.replace("Â", ""))  # UTF-8 once read as Latin-1
     text = "".join(each for each in text if not unicodedata.combining(each))
-    text = re.sub(r"[${}\\]|\*\*", "", text.replace("\u2212", "-"))
+    text = _TEX.sub("", text.replace("\u2212", "-"))
     return unicodedata.normalize("NFC", text).lower().strip()
 
 
+@lru_cache(maxsize=4096)
 def read_unit(text: str) -> Unit | None:
     """A unit of voltage, current or current density. No cell gives megaamps, so MA is mA."""
     folded = fold(text).strip("[]() ")

@@ -118,6 +118,7 @@ def _keys_and_values(rows: list[list[str]]) -> Iterator[tuple[str, str]]:
             yield from zip(cells[::2], cells[1::2], strict=False)
 
 
+@lru_cache(maxsize=1024)
 def _is_key(cell: str) -> bool:
     names_a_quantity = read_label(cell).quantity in ("voltage", "current") and cell[:1] != "A"
     return bool(

@@ -128,7 +128,7 @@ def _scale(
 def _fillers(pair: Pair) -> Indices:
     """The rows with one code for "no reading" in both columns."""
     same = np.flatnonzero(pair.voltage.values == pair.current.values)
-    return same[np.isin(pair.voltage.values[same], _FILLERS)]
+    return same[np.isin(pair.voltage.values[same], _FILLERS)] if len(same) else same
 
 
 def _times(column: Column, factor: float) -> Floats:

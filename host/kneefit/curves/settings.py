@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass, field
 from datetime import datetime
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import takewhile
 from operator import itemgetter
 
@@ -57,6 +57,8 @@ class Settings:
     mistyped: list[tuple[float, str]] = field(default_factory=list)
 
     def read(self, rows: list[list[str]]) -> None:
+        if not rows:
+            return
         areas: list[tuple[float, float | None]] = []
         printed: dict[str, list[tuple[float, Unit]]] = {}
         stated: list[tuple[int, str, float, str]] = []
@@ -84,8 +86,9 @@ class Settings:
         stamp, some_date = self._read_time(rows)
         latest = Conditions(stamp, light, temp, int(cells) if cells else None, panel, some_date)
         self.conditions = latest.over(self.conditions)
-        for row in rows:
-            self._read_units(" ".join(row)[:300])
+        for line in (" ".join(row)[:300] for row in rows):
+            if "unit" in line.lower() or " in " in line.lower():
+                self._read_units(line)
 
     def _read_time(self, rows: list[list[str]]) -> tuple[str, tuple[str, str] | None]:
         """The measurement's stamp; and a date under an unknown key, as a last resort."""
@@ -139,8 +142,7 @@ def _stamps(rows: list[list[str]]) -> list[tuple[str, str]]:
         before = len(keyed)
         for at, cell in enumerate(cells):
             written = re.split(r"[=\d]", cell[:100])[0]
-            key = fold(written).replace("_", " ")
-            if _names_a_time(key) and not OTHER_TIME.search(key):
+            if key := _key_of_a_time(written):
                 beside = [cell, *takewhile(_has_no_key, cells[at + 1 : at + 3])]
                 under = [each for each in following[at : at + 1] if _has_no_key(each)]
                 for text in (" ".join(beside), *under):
@@ -160,6 +162,12 @@ def _stamps(rows: list[list[str]]) -> list[tuple[str, str]]:
         )
         keyed.sort(key=lambda each: (each[0], not dates.is_whole(each[2])))
     return [(key, stamp) for _, key, stamp in keyed]
+
+
+@lru_cache(maxsize=1024)
+def _key_of_a_time(written: str) -> str:
+    key = fold(written).replace("_", " ")
+    return key if _names_a_time(key) and not OTHER_TIME.search(key) else ""
 
 
 def _is_of_measuring(key: str) -> bool:

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
-from functools import partial
+from functools import lru_cache, partial
 
 from kneefit.curves import limits, numbers
 
@@ -22,6 +22,7 @@ _WRAPPED_ROWS = (
 _QUOTED_LIST = re.compile(r'(?<![^,;\t\n| ])"[-+\w.,;#*\s\[\]()=]+"(?![^,;\t\n| ])')
 _PIECES = re.compile(r"\d[\s;|]+[-+]?\d+(?![\d:])|[\t;|]|,$|\d,")
 _BREAK = "\x1e"  # stands for a line break within a cell
+_LONGEST_KEPT = 500  # characters of a line whose score is remembered
 _LONGEST_FIELD = 100_000  # the csv module refuses more than 131,072 characters
 COMMENT = re.compile(r"\s*(#+|//|%|!)(\s|$)")
 _NUMBER_AHEAD = re.compile(r"(?<![^\s=:])[-+\u2212]?\.?\d|\d[.,]\d")
@@ -63,7 +64,7 @@ def find_separator(text: str) -> str:
         return declared[1]
     sample = sample_of(text)
     # Lines that differ only in their digits score the same.
-    lines = Counter(line.translate(numbers.SAME_DIGITS) for line in sample)
+    lines = Counter("\n".join(sample).translate(numbers.SAME_DIGITS).split("\n"))
     used = [separator for separator in _SEPARATORS if any(separator in line for line in lines)]
     scores = {separator: _total(lines, separator) for separator in [*used, SPACES]}
     if not any(scores.values()):
@@ -123,13 +124,20 @@ def _tabs_only_pad(sample: list[str]) -> bool:
 
 def _total(lines: Counter[str], separator: str) -> float:
     """The score of all lines. Rows of lists count more if a line of words has as many cells."""
-    rows = [(split_line(line, separator), count) for line, count in lines.items()]
-    kinds = [list(map(numbers.kind, cells)) for cells, _ in rows]
-    headed = {len(row) for row in kinds if set(row) == {numbers.TEXT}}
+    scored = _scored if max(map(len, lines)) < _LONGEST_KEPT else _scored.__wrapped__
+    rows = [(*scored(line, separator), count) for line, count in lines.items()]
+    headed = {len(kinds) for _, kinds, _ in rows if set(kinds) == {numbers.TEXT}}
     return sum(
-        count * _score(cells, row) * (1.5 if numbers.LIST in row and len(row) in headed else 1)
-        for (cells, count), row in zip(rows, kinds, strict=True)
+        count * score * (1.5 if numbers.LIST in kinds and len(kinds) in headed else 1)
+        for score, kinds, count in rows
     )
+
+
+@lru_cache(maxsize=4096)  # the files of a folder have the same few forms of line
+def _scored(line: str, separator: str) -> tuple[float, list[str]]:
+    cells = split_line(line, separator)
+    kinds = list(map(numbers.kind, cells))
+    return _score(cells, kinds), kinds
 
 
 def _score(cells: list[str], kinds: list[str]) -> float:

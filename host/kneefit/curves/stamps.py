@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
+from functools import lru_cache
 
 import numpy as np
 
@@ -56,6 +57,7 @@ class Stamps:
     title: str = "in columns of its own"
 
 
+@lru_cache(maxsize=1024)
 def rank(key: str) -> int:
     """Of two dates, the one whose folded key ranks lower is more surely the measurement's."""
     if _OF_THE_FILE.search(key):

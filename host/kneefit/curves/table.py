@@ -106,7 +106,8 @@ class Table:
 
     def _gathered(self, parts: Iterable[np.ndarray], kind: type) -> np.ndarray:
         """One array of the blocks' own, without holding them all at once."""
-        whole, start = np.empty(sum(block.count for block in self._blocks), kind), 0
+        whole: np.ndarray = np.empty(sum(block.count for block in self._blocks), kind)
+        start = 0
         for part in parts:
             whole[start : start + len(part)] = part
             start += len(part)

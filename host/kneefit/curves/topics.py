@@ -52,6 +52,7 @@ _NOT = {
 }
 
 
+@lru_cache(maxsize=4096)
 def _plain(key: str) -> str:
     return fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", key[:200])).replace("_", " ")
 
@@ -70,6 +71,7 @@ def topic_of(key: str) -> str | None:
     return None
 
 
+@lru_cache(maxsize=1024)
 def rank(key: str) -> int:
     """Of two keys on one topic, the lower says more surely what the module itself met."""
     key = _plain(key)

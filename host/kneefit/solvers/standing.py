@@ -30,7 +30,7 @@ def rating_of(nameplate: Any = None, voc: Any = None, isc: Any = None) -> Rating
     """The label's power, voltage and current at STC, each optional, once they prove possible."""
     given = {"nameplate": (nameplate, "W"), "voc": (voc, "V"), "isc": (isc, "A")}
     for name, (value, unit) in given.items():
-        if value is not None and not (isinstance(value, Real) and 0 < value < math.inf):
+        if value is not None and not (isinstance(value, Real) and 0 < float(value) < math.inf):
             raise KneefitError(f"the {name} must be a positive number, in {unit}")
     rating = Rating(None, nameplate, voc, isc)
     if rating.fill_factor <= _FILL_FACTORS[0] or rating.fill_factor >= _FILL_FACTORS[1]:

@@ -188,7 +188,7 @@ class Progress:
     def __init__(self, total: int, unit: str, wanted: bool = True) -> None:
         self.total, self.unit, self.done, self.shown = total, unit, 0, False
         self.terminal = wanted and sys.stderr.isatty()
-        self.began = time.monotonic()
+        self.began, self._first = time.monotonic(), 0
         self.due = self.began + self.QUIET_S if wanted else math.inf
 
     def __enter__(self) -> "Progress":
@@ -211,12 +211,15 @@ class Progress:
 
     def advance(self, count: int = 1) -> None:
         """Note finished work. A terminal's line is rewritten; a file gets one now and then."""
-        self.done += count
         now = time.monotonic()
+        self.done += count
+        if self.done == count:  # until now the time went on reading and starting, too
+            self.began, self._first = now, count
         if now < self.due or self.done >= self.total:
             return
-        left_s = (now - self.began) * (self.total - self.done) / self.done
-        line = f"{self.done:,} of {self.total:,} {self.unit}, about {left_s:.0f} s left"
+        line = f"{self.done:,} of {self.total:,} {self.unit}"
+        if timed := self.done - self._first:
+            line += f", about {(now - self.began) * (self.total - self.done) / timed:.0f} s left"
         text = f"\r{line}\x1b[K" if self.terminal else f"{line}\n"
         print(text, end="", file=sys.stderr, flush=True)
         self.shown, self.due = True, now + (0.2 if self.terminal else 5.0)
