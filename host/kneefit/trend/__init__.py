@@ -131,6 +131,8 @@ def _of_log(log: Readings, rating: Rating | None, warnings: Sequence[str]) -> As
         name=log.name or _name(log.files),
         rating=rating,
     )
+    if rating and any(vars(rating).values()):
+        warnings = [*warnings, "The rating is not used, since only a curve can be set against it."]
     source = Logged(
         list(log.files),
         log.step_s,

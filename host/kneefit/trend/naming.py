@@ -14,7 +14,8 @@ from kneefit.report.source import Found
 
 _MONTH = "|".join(f"{name}|{name[:3]}" for name in calendar.month_name[1:])
 _WHEN = re.compile(
-    r"(?<!\d)((19|20)\d\d([-_. ]?\d\d?){0,2}|\d\d?[-_.]\d\d?[-_.](19|20)?\d\d|\d{6})"
+    r"(?<![a-z\d])((19|20)\d\d([-_. ]?\d\d?){0,2}"
+    r"|\d\d?[-_.]\d\d?[-_.](19|20)?\d\d|\d\d[01]\d[0-3]\d)"
     r"([-_t ]{1,2}\d\d([-_.:h]?\d\d){1,2}z?)?(?!\d)"
     rf"|(?<![a-z])(\d\d?[-_ ]?)?({_MONTH})(?![a-z])",
     re.IGNORECASE,
@@ -26,13 +27,16 @@ _A_PANEL = re.compile(
 )
 # Words for an occasion, or for a part of the data, and never for a panel.
 _AN_OCCASION = re.compile(
+    r"(^\d+ (st |nd |rd |th )?)?"
     r"\b(visit|before|after|pre|post|initial|final|first|last|baseline|new|old|aged|fresh|run|"
     r"re(test|pair|peat)\w*|test|batch|part|round|stage|step|cycles?|commission\w*|inspection|"
     r"days?|weeks?|months?|years?|q|spring|summer|autumn|fall|winter|morning|noon|afternoon|"
     r"evening|am|pm|sunny|cloudy|clean\w*|dirty|wash\w*|soiled|hot|cold|fwd|rev|forward|reverse|"
     r"light|dark|raw|copy|data|curves?|sweeps?|traces?|scans?|iv|exports?|measurements?)\b"
+    r"( (\d+|[a-z])\b)*"
 )
 _ONE_VISIT = timedelta(days=4)
+_MOST_PANELS = 500  # with one curve each
 _UNNAMED = "no name"
 
 
@@ -81,11 +85,10 @@ def _below_the_common_one(folders: set[Path]) -> dict[Path, tuple[str, ...]]:
 def _label(name: str) -> str:
     """What a name says of the panel: "roof" of "2024-05-01 roof", and nothing of "visit 2"."""
     rest = _WHEN.sub(" ", name).strip("-_. ")
-    words = " ".join(re.findall(r"[^\W\d_]+", fold(rest)))
+    words = " ".join(re.findall(r"[^\W\d_]+|\d+", fold(rest)))
     if _AN_OCCASION.search(words):
         own = " ".join(match[0] for match in _A_PANEL.finditer(name))
-        others = re.sub(r"\b\w\b", "", _AN_OCCASION.sub("", words))
-        return own or " ".join(others.split())
+        return own or " ".join(_AN_OCCASION.sub("", words).split())
     return rest or " ".join(match[0] for match in _A_PANEL.finditer(name))
 
 
@@ -114,8 +117,11 @@ def _in_file_names(found: Sequence[Found], stems: list[str]) -> list[str] | None
         stem: " ".join(match[0] for match in _A_PANEL.finditer(label))
         for stem, label in of_stem.items()
     }
-    if len(set(named.values()) - {""}) > 1:
-        return [named[stem] for stem in stems]
+    if len(names := set(named.values()) - {""}) > 1:
+        # panel_001, panel_002 and so on may only count the curves of one panel.
+        days = {each.time.date() for each in found if each.time}
+        is_a_count = len(names) == len(found) and not 2 * len(days) <= len(names) <= _MOST_PANELS
+        return None if is_a_count else [named[stem] for stem in stems]
     words = {stem: " ".join(re.findall(r"[^\W\d_]+", label)) for stem, label in of_stem.items()}
     labels = [words[stem] for stem in stems]
     dates = defaultdict(set)

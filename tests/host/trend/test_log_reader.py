@@ -248,6 +248,41 @@ def test_dated_curves_are_not_a_log(path, step_s):
     assert sort_files([path], ReadOptions(), {}).others == [path]
 
 
+def test_a_curve_in_each_row_and_a_tracers_summary_are_not_a_log(path, log):
+    volts, amps = np.linspace(0, 37, 8).round(2), np.linspace(8, 0, 8).round(2)
+    points = [[each] * len(log.times) for each in (*volts, *amps)]
+    lists = [[f'"{each.tolist()}"'] * len(log.times) for each in (volts, amps)]
+    for headings, columns in {
+        ",".join(f"{quantity}{k}" for quantity in "VI" for k in range(8)): points,
+        "voltage,current": lists,
+        "Isc,Vmp,Imp": [log.amps, log.volts, log.amps],
+    }.items():
+        table(path, f"time,{headings}", log.times, *columns)
+        assert sort_files([path], ReadOptions(), {}).others == [path]
+
+
+def test_headings_that_say_nothing_get_a_question_and_then_work(path, log):
+    table(path, "time,ch1,ch2", log.times, log.volts, log.amps)
+    with pytest.raises(KneefitError, match="--voltage-column"):
+        read(path)
+    assert_same(*read(path, voltage_column="ch1", current_column="ch2"), log)
+
+
+def test_kilowatts_with_no_unit(path, log):
+    kilowatts = [f"{each / 1000:.5f}" for each in log.watts]
+    assert_same(
+        *read(table(path, "time,pv_voltage,pv_power", log.times, log.volts, kilowatts)), log
+    )
+
+
+def test_columns_that_change_places_further_down_are_refused(path, log):
+    first = logs.plain(path, log).read_text()
+    table(path, "time,pv_current,pv_voltage", log.times, log.amps, log.volts)
+    path.write_text(first + path.read_text())
+    with pytest.raises(KneefitError, match="split the file"):
+        read(path)
+
+
 def test_rows_seconds_apart(path):
     log = logs.days(1, step_s=2)
     assert_same(*read(logs.plain(path, log)), log)

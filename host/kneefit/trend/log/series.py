@@ -25,6 +25,7 @@ _WHAT = {
 }
 _HELD_S = 1.1 * HOUR_S  # Home Assistant's older history has one row an hour
 _LONGEST_NIGHT_S = 20 * HOUR_S
+_LEAST_AMPS = 0.04  # that any panel behind a controller gives in the sun
 _AGREEMENT = 0.15  # between the power and the product of volts and amps
 
 
@@ -84,15 +85,16 @@ def readings_of(
         notes.append("each value holds until its next row, as long as the logger is heard from")
     else:
         times_s, values = series["voltage"].times_s, {k: s.values for k, s in series.items()}
-    for kind in list(values):
-        converted = _converted(found.signals[kind], values.pop(kind), options)
+    done: dict[str, Values] = {}
+    for kind in list(values):  # the voltage comes first
+        converted = _converted(found.signals[kind], values.pop(kind), options, done.get("voltage"))
         if converted:
-            values[kind], unit = converted
+            done[kind], unit = converted
             heading = found.signals[kind].heading
             notes.append(f'{_WHAT[kind]} is "{heading}"{unit} ({OPTIONS[kind]})')
-    volts = values.pop("voltage")
-    amps, warnings = _amps(found, volts, values.pop("current", None), values.pop("power", None))
-    readings = Readings(found.name, (file,), times_s, volts, amps, values, tuple(notes), warnings)
+    volts = done.pop("voltage")
+    amps, warnings = _amps(found, volts, done.pop("current", None), done.pop("power", None))
+    readings = Readings(found.name, (file,), times_s, volts, amps, done, tuple(notes), warnings)
     return readings.only(np.isfinite(times_s) & np.isfinite(volts) & np.isfinite(amps))
 
 
@@ -138,7 +140,9 @@ def _latest(series: Series, times_s: Floats) -> Values:
     return values[np.searchsorted(series.times_s, times_s, side="right")]
 
 
-def _converted(signal: Signal, values: Values, options: ReadOptions) -> tuple[Values, str] | None:
+def _converted(
+    signal: Signal, values: Values, options: ReadOptions, volts: Values | None
+) -> tuple[Values, str] | None:
     """In V, A, W or W/m2, and the words for the unit; None if it is no such signal."""
     kind, heading = signal.kind, signal.heading
     if kind == "state":
@@ -152,10 +156,10 @@ def _converted(signal: Signal, values: Values, options: ReadOptions) -> tuple[Va
         failed = np.isnan(found[0]) & ~np.isnan(values)
         return np.where(failed, np.inf, found[0]).astype(np.float32), f", {found[1]}"
     if kind == "power":
-        match = re.search(r"(?<![a-z])([km]?)w(?![a-z])", fold(heading))
-        scale = numbers.PREFIXES[match[1]] if match else 1.0
-        words = f", in {match[1]}W" if match else ", with no unit: W"
-        return np.where(values > 999.9, without_codes(values), values) * np.float32(scale), words
+        assert volts is not None
+        return _in_watts(
+            np.where(abs(values) > 1000, without_codes(values), values), heading, volts
+        )
     values = without_codes(values)
     quantity = "current" if kind == "current" else "voltage"
     given = {"voltage": options.voltage_unit, "current": options.current_unit}.get(kind)
@@ -168,6 +172,17 @@ def _converted(signal: Signal, values: Values, options: ReadOptions) -> tuple[Va
     if 4 * np.count_nonzero(np.abs(values) > most) > np.count_nonzero(np.abs(values) > 0):
         return values / np.float32(1000), f", with no unit: m{symbol}, by its size"
     return values, f", with no unit: {symbol}"
+
+
+def _in_watts(values: Values, heading: str, volts: Values) -> tuple[Values, str]:
+    if match := re.search(r"(?<![a-z])([km]?)w(?![a-z])", fold(heading)):
+        return values * np.float32(numbers.PREFIXES[match[1]]), f", in {match[1]}W"
+    # Home Assistant's export has no units. A sensor's offset is as small, but has few values.
+    lit = (values > 0) & (volts > 0)
+    is_small = lit.any() and np.percentile(values[lit] / volts[lit], 95) < _LEAST_AMPS
+    if is_small and len(np.unique(values[lit])) > 20:
+        return values * np.float32(1000), ", with no unit: kW, by its size"
+    return values, ", with no unit: W"
 
 
 def _amps(
@@ -186,9 +201,7 @@ def _amps(
             return implied if (implied > 0).any() else amps, ()
         lit &= amps >= np.median(amps[lit])
         ratio = float(np.median(amps[lit] / implied[lit]))
-    # The power may be in kW with no word of it, and then the current is right as it stands.
-    in_kilowatts = abs(ratio / 1000 - 1) < _AGREEMENT and np.median(watts[lit]) < 20
-    if abs(ratio - 1) < _AGREEMENT or in_kilowatts:
+    if abs(ratio - 1) < _AGREEMENT:
         return amps, ()
     doubt = (
         f'"{found.signals["current"].heading}" times the voltage is {ratio:.2g} times the power, '

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kneefit.curves import ReadOptions, dates
+from kneefit.curves import ReadOptions, dates, numbers
 from kneefit.curves.columns import choose
 from kneefit.curves.curve import Floats
 from kneefit.curves.labels import CURVE_HEADING, fold
@@ -25,6 +25,8 @@ _PANEL = re.compile(
     r"(pv|panel|module|string|input|mppt|tracker|channel|device|controller|inverter|source)"
     r"[ _-]?(id|no\.?|nr\.?|number|name|key|#)?"
 )
+_SHORT_CIRCUIT = re.compile(r"[ij][ _]?sc(?![a-z])")
+_A_POINT = re.compile(r"([uvij]|volt\w*|curr\w*)\W*_?\d+\W*(m?[av]\W*)?")
 _OF_A_CONTROLLER = re.compile(r"batt|yield|charg|energy|kwh|\bsoc\b")
 _LEAST_SPAN_S = 2 * HOUR_S  # or else as many rows as no tracer takes so slowly:
 _LEAST_ROWS = 1000
@@ -62,10 +64,10 @@ class LogTable:
         """Whether its first rows are readings over hours, and not the points of curves."""
         if self.is_long:
             return True
-        if any(CURVE_HEADING.fullmatch(fold(heading)) for heading in self._headings):
-            return False
         assert self._sheet
         rows = self._sheet.sample
+        if _is_a_tracers(self._headings, rows[0]):
+            return False
         if self._key is not None:
             rows = [row for row in rows if row[self._key :][:1] == rows[0][self._key :][:1]]
         clock, block = Clock(self._sheet, self._time, "2000-01-01"), columns_of(rows)
@@ -83,10 +85,8 @@ class LogTable:
             return False
         try:
             signals = find_inputs(self._headings, self._named)[0].signals
-        except NoPanel:
-            return of_a_controller
-        except KneefitError:
-            return True
+        except KneefitError:  # reading it as a log will say which columns to name
+            return of_a_controller or _is_a_slow_beat(known)
         flow = signals.get("current") or signals["power"]
         volts, amps = (
             values_of(block(each.column), each.heading, each.kind, self._decimal)
@@ -110,6 +110,16 @@ class LogTable:
             for column, signal in signals.items():
                 values = values_of(block(column), signal.heading, signal.kind, self._decimal)
                 self._blocks.setdefault(column, []).append(values)
+                if signal.kind == "voltage" and np.isnan(values).any():
+                    self._check_still_holds(column, block(column))
+
+    def _check_still_holds(self, column: int, cells: Sequence[str]) -> None:
+        """Exports that were joined into one file may have their columns in different orders."""
+        own = self._headings[column]
+        if others := set(filter(None, self._headings)).intersection(cells) - {own}:
+            raise KneefitError(
+                f'the column "{own}" becomes "{min(others)}" further down; split the file there'
+            )
 
     def entities(self, times_s: Floats) -> Iterator[tuple[str, Floats, np.ndarray]]:
         """Of a long table: each signal's name, times and cells."""
@@ -170,7 +180,7 @@ class LogTable:
         return column
 
     def _panel_column(self, sheet: Sheet) -> int | None:
-        if wanted := getattr(self._options, "panel_column", None):
+        if wanted := self._options.panel_column:
             return self._column("--panel-column", wanted)
         column = self._matching(_PANEL)
         if column is None or (fold(self._headings[column]) == "mppt" and "VPV" in self._headings):
@@ -185,6 +195,23 @@ def check_spacing(readings: Readings) -> Readings:
     if step_s > _LONGEST_STEP_S:
         raise KneefitError(f"its rows are {step_s / HOUR_S:.0f} hours apart. {_TOTALS}")
     return readings
+
+
+def _is_a_tracers(headings: list[str], row: list[str]) -> bool:
+    """Whether it numbers its curves, has a whole one in each row, or lists their key points."""
+    names = [fold(heading) for heading in headings]
+    return (
+        any(CURVE_HEADING.fullmatch(name) or _SHORT_CIRCUIT.match(name) for name in names)
+        or numbers.LIST in map(numbers.kind, row)
+        or sum(bool(_A_POINT.fullmatch(name)) for name in names) >= 2 * _LEAST_POINTS
+    )
+
+
+def _is_a_slow_beat(times_s: Floats) -> bool:
+    """Rows minutes apart, for many hours on end."""
+    step_s = usual_step_s(times_s)
+    is_even = np.mean(np.abs(np.abs(np.diff(times_s)) - step_s) < 0.2 * step_s) > 0.8
+    return bool(step_s >= 60 and is_even and len(times_s) * step_s > 4 * _LEAST_SPAN_S)
 
 
 def _any_order(days: Sequence[str]) -> list[datetime | None]:
@@ -206,12 +233,12 @@ def _are_sweeps(times_s: Floats, volts: np.ndarray, amps: np.ndarray) -> bool:
     moving = np.flatnonzero(moves)
     turns = moving[1:][np.diff(np.sign(moves[moving])) != 0]
     bounds = np.r_[0, turns, len(volts) - 1]
-    swept = np.zeros(len(volts), bool)
+    swept, falling = np.zeros((2, len(volts)), bool)
     for start, end in zip(bounds[:-1] + 1, bounds[1:], strict=True):
         low, high = sorted((start, end), key=lambda row: abs(volts[row]))
         is_wide = end - start + 1 >= _LEAST_POINTS and abs(volts[high] - volts[low]) > 0.3 * top
         is_quick = abs(times_s[end] - times_s[start]) < _LONGEST_SWEEP_S
-        if is_wide and is_quick and amps[high] < 0.8 * amps[low]:
-            swept[start : end + 1] = True
+        if is_wide and is_quick:
+            swept[start : end + 1], falling[start : end + 1] = True, amps[high] < 0.8 * amps[low]
     lit = amps > 0.05 * amps.max()
-    return bool(lit.any() and swept[lit].mean() > 0.3)
+    return bool(swept.mean() > 0.7 or (lit.any() and falling[lit].mean() > 0.3))  # or in the dark
