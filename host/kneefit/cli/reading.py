@@ -20,10 +20,12 @@ VocOption = Annotated[
 PlotOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Draw to this .png, .svg or .pdf file.")
 ]
-JobsOption = Annotated[int, typer.Option(metavar="N", help="Cores to use.", rich_help_panel=_MANY)]
+JobsOption = Annotated[
+    int, typer.Option(metavar="N", help="Use this many cores.", rich_help_panel=_MANY)
+]
 SchedulerOption = Annotated[
     str | None,
-    typer.Option(metavar="ADDRESS", help="A Dask cluster to use.", rich_help_panel=_MANY),
+    typer.Option(metavar="ADDRESS", help="Use this Dask cluster.", rich_help_panel=_MANY),
 ]
 
 # Field of ReadOptions: flag, placeholder, help.
@@ -31,16 +33,16 @@ _OPTIONS = {
     "cells_in_series": ("--cells", "N", "Cells in series; with --temp it gives the ideality n."),
     "cell_temp_c": ("--temp", "C", "Cell temperature in degrees C."),
     "irradiance": ("--irradiance", "G", "Irradiance on the module in W/m2."),
-    "conditions": ("--conditions", "FILE", "A row a curve: time, irradiance, temperature."),
+    "conditions": ("--conditions", "FILE", "A table of each curve's time and weather."),
     "area_cm2": ("--area", "CM2", "Area in cm2 that turns a current density into a current."),
-    "voltage_column": ("--voltage-column", "COL", "Its heading, or its number from 1."),
-    "current_column": ("--current-column", "COL", "Its heading, or its number from 1."),
+    "voltage_column": ("--voltage-column", "COL", "The column's heading, or its number from 1."),
+    "current_column": ("--current-column", "COL", "The column's heading, or its number from 1."),
     "curve_column": ("--curve-column", "COL", "The column that tells the curves apart."),
     "panel_column": ("--panel-column", "COL", "The column or setting that names the panel."),
-    "voltage_unit": ("--voltage-unit", "UNIT", "V, mV, ..."),
-    "current_unit": ("--current-unit", "UNIT", "A, mA, uA, mA/cm2, A/m2, ..."),
+    "voltage_unit": ("--voltage-unit", "UNIT", "The unit of the voltages, such as V or mV."),
+    "current_unit": ("--current-unit", "UNIT", "The unit of the currents, such as mA or mA/cm2."),
     "decimal": ("--decimal", "MARK", 'The decimal mark: "." or ",".'),
-    "date_order": ("--date-order", "ORDER", "dmy, mdy or ymd, for a date such as 01/02/24."),
+    "date_order": ("--date-order", "ORDER", "Read a date such as 01/02/24 as dmy, mdy or ymd."),
     "encoding": ("--encoding", "NAME", "Text encoding, such as cp1251."),
     "sheet": ("--sheet", "NAME", "Read only this sheet of a workbook."),
 }
