@@ -145,7 +145,11 @@ def _board_rows(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if _is_number(status.get("volts")) and _is_number(status.get("amps")):
         readings["watts"] = status["volts"] * status["amps"]
     for label, pairs in _READINGS.items():
-        shown = [f"{readings[k]:.4g} {unit}" for k, unit in pairs if _is_number(readings.get(k))]
+        shown = [
+            f"{round(readings[k], 3) + 0:.4g} {unit}"
+            for k, unit in pairs
+            if _is_number(readings.get(k))
+        ]
         if shown:
             yield label, "  ".join(shown)
     if _is_number(status.get("today_wh")) and _is_number(status.get("energy_wh")):
