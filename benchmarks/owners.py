@@ -2,8 +2,8 @@
 
     python -m benchmarks.owners [CASE...]
 
-Without a name it gives a line for each case. With names it gives each day's status, and the
-report. It exits with 1 if a result is not the right one.
+It gives a line for each case. If one is named, or its result is not the right one, it also gives
+each day's status and the report. It exits with 1 after a wrong result.
 """
 
 import sys
@@ -23,27 +23,28 @@ from kneefit.sim.owner import DAY_S, Stay
 SHOWN = ("verdict", "urgent", "flags", "sizes", "unseen", "doubt", "state", "waiting", "faults")
 
 
-def show(stay: Stay, status: dict[str, Any]) -> None:
+def describe(stay: Stay, status: dict[str, Any]) -> str:
     day, seconds = divmod(int(stay.now_s), DAY_S)
     said = ", ".join(f"{key} {status[key]}" for key in SHOWN if status.get(key))
     when = f"day {day} {seconds // 3600:02}:{seconds // 60 % 60:02} ({stay.site.sky(day)})"
-    print(f"  {when}: {status['today_wh']:.0f} Wh, {said}")
+    return f"  {when}: {status['today_wh']:.0f} Wh, {said}"
 
 
 def run(name: str, owners: Owners, out: Path, in_full: bool) -> bool:
     case, began_s = CASES[name], time.process_time()
-    stay, statuses = owners.begin(case), []
+    stay, statuses, lines = owners.begin(case), [], []
+    first_boot = stay.ask("status")["boot"]
     for status in looks(case, stay):
         statuses.append(status)
-        if in_full:
-            show(stay, status)
+        lines.append(describe(stay, status))
     stay.fetch_log(out)
     (history,), (report,) = load(out), assess(out)
     raised = [change.name for change in history.changes if change.raised]
     flags = statuses[-1]["flags"]
     wrong = objection(case, statuses, raised, " ".join(FLAGS[flag].check for flag in flags))
-    if in_full:
-        later = [s for s in history.scans if s.boot > case.sound_days]
+    if in_full or wrong:
+        later = [scan for scan in history.scans if scan.boot >= first_boot]
+        print(*lines, sep="\n")
         print("  scans:", dict(Counter(scan.estimate.status for scan in later)))
         print("  faults:", dict(Counter(fault.name for fault in history.faults)))
         print("  report:", *report.verdict.reasons)

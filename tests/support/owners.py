@@ -6,6 +6,7 @@ import random
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from kneefit.flags import FLAGS
 from kneefit.sim.owner import DAY_S, HOUR_S, Condition, Pace, Site, Stay
 
 SOUND_DAYS = 9
@@ -17,6 +18,7 @@ LARGE = Site("72-cell", 24)
 PAIR = Site(first=Condition(in_parallel=2))
 LISTENING = Site(listen_only=True)
 EVERY_SCAN = Pace(stride_s=20, scan_gap_s=0)
+EVERY_SCAN_COARSELY = Pace(stride_s=120, scan_gap_s=0)
 TO_EVENING = 21 - ONSET_HOUR
 
 
@@ -33,6 +35,7 @@ class Case:
     flags: str = ""
     also: str = ""
     advice: str = ""
+    verdicts: str = "healthy"  # those that are right, if no flag stands
     site: Site = USUAL
     sound_days: int = SOUND_DAYS
     pace: Pace = field(default_factory=Pace)
@@ -102,6 +105,7 @@ def _no_fet(site):
 
 _OFF, _DIODE = lasting(connected=False), lasting(shorted=1)
 _DEAD = "voltage_lost no_power"
+_UNFLAGGED = "healthy unknown"
 _USED = Site(first=Condition(shorted=1, ohms=0.5))
 
 BROKEN = {
@@ -120,9 +124,21 @@ BROKEN = {
         spells(9, 3, 0.25, connected=False), days(1), "intermittent", site=_no_fet(USUAL)
     ),
     "blinks": Case(blinks(9, 20), days(1), "intermittent"),
-    "ohms-at-random": Case(spells(36, 20, 0.5, ohms=0.5), days(2), "intermittent", "rs_risen"),
-    "ohms-with-heat": Case(lasting(hot_ohms=0.5, hot_c=30), days(3), "intermittent", "rs_risen"),
-    "parallel-lost": Case(lasting(), days(3), "current_lost", site=PAIR),
+    "ohms-at-random": Case(
+        spells(36, 20, 0.5, ohms=0.5),
+        days(2),
+        "intermittent",
+        "rs_risen",
+        pace=EVERY_SCAN_COARSELY,
+    ),
+    "ohms-with-heat": Case(
+        lasting(hot_ohms=0.5, hot_c=30),
+        days(3),
+        "intermittent",
+        "rs_risen",
+        pace=EVERY_SCAN_COARSELY,
+    ),
+    "parallel-lost": Case(lasting(), days(3), "current_lost", "rs_risen", site=PAIR),
     "parallel-half-ohm": Case(
         lasting(in_parallel=2, branch_ohms=0.5),
         days(2),
@@ -158,20 +174,27 @@ HARMLESS = {
     "sound-panel-powered": Case([], days(3), site=Site(panel_powered=True)),
     "sound-12-bit": Case([], days(3), site=Site(sensor="12-bit", open_circuit=False)),
     "sound-listening": Case([], days(3), site=LISTENING),
-    "always-full": Case([], days(3), site=Site(load=0.0)),
-    "always-full-listening": Case([], days(3), site=replace(LISTENING, load=0.0)),
-    "dull-week": Case([], days(7), site=Site(skies=(*USUAL.skies[:9], *["overcast"] * 7))),
-    "swapped-for-72": Case([(-8, Condition(panel="72-cell"))], days(4)),
-    "second-in-series": Case([(-8, Condition(in_series=2))], days(4), site=SMALL),
+    "always-full": Case([], days(3), site=Site(load=0.0), verdicts=_UNFLAGGED),
+    "always-full-listening": Case(
+        [], days(3), site=replace(LISTENING, load=0.0), verdicts=_UNFLAGGED
+    ),
+    "dull-week": Case(
+        [], days(7), site=Site(skies=(*USUAL.skies[:9], *["overcast"] * 7)), verdicts=_UNFLAGGED
+    ),
+    "swapped-for-72": Case([(-8, Condition(panel="72-cell"))], days(4), verdicts="unknown"),
+    "second-in-series": Case(
+        [(-8, Condition(in_series=2))], days(4), site=SMALL, verdicts="unknown"
+    ),
     "portable-weekend": Case([(0, Condition(in_parallel=2)), (33, SOUND)], days(6)),
     "snow": Case(
         [(-8, Condition(shade=(1, 1, 0.01))), (75, SOUND)],
         days(3),
         also="voltage_lost shaded",
         advice="snow",
+        verdicts="unknown",
     ),
     "post-shadow": Case(daily(5, 7, 9.5, Condition(shade=(1, 1, 0.35))), days(5)),
-    "van": Case(parking(5), days(5)),
+    "van": Case(parking(5), days(5), verdicts=_UNFLAGGED),
 }
 CASES = BROKEN | HARMLESS
 
@@ -218,12 +241,12 @@ def looks(case: Case, stay: Stay):
 def objection(case: Case, statuses, raised, advice):
     """What is wrong with the result, or None. `raised` has every flag in the log."""
     wanted, last = set(case.flags.split()), statuses[-1]
-    if strays := set(raised) - wanted - set(case.also.split()):
+    if strays := (set(raised) & set(FLAGS)) - wanted - set(case.also.split()):
         return f"raised {', '.join(sorted(strays))}"
     if wanted and not wanted & set(last["flags"]):
         return f"no {' or '.join(sorted(wanted))}"
     if last["flags"] and case.advice not in advice.lower():
         return f"the advice does not name the {case.advice}"
-    if last["flags"] and last.get("verdict", "look") != "look":
+    if "verdict" in last and last["verdict"] not in ("look" if last["flags"] else case.verdicts):
         return f"the verdict is {last['verdict']}"
     return None

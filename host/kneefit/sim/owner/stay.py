@@ -28,6 +28,7 @@ TICK_MS = 20
 
 _LEAD_MS = 200  # of every reading, before a change in the array
 _TRAIL_MS = 600  # and after it
+_REST_MS = 160
 _LONGEST_BURST_MS = 15_000  # a board that stays busy for longer is going round in circles
 _SHORTEST_STRIDE_MS = 1500  # sixteen of them are too slow for the companion to begin a scan
 _NIGHT_STRIDES = 5  # in one, while it is dark
@@ -141,6 +142,8 @@ class Stay:
         if control.state == "limited":
             accepted = self._accepted_amps()
             return not self.stage.enabled or abs(self.stage.out_amps / accepted - 1) > 0.3
+        if control.state == "stopped":  # a start needs a few steady readings in a row
+            return self.stage.volts > self.stage.out_volts and now_ms - self._stride_ms < _REST_MS
         return bool(control.state == "starting")
 
     def _stride(self, end_ms: int) -> int:
@@ -193,7 +196,8 @@ class Stay:
         if self._foreign:
             self._foreign.run(seconds)
         stage.settle(seconds)
-        self._switch_board()
+        if self._switch_board():
+            ms = TICK_MS
         self._spent_ms = self.board.take_reading(ms) if self.board else 0
         self._now_ms += self._spent_ms
         self.readings += 1
@@ -208,7 +212,8 @@ class Stay:
         irradiance, cell_temp_c = self._weather.at(ms / 1000)
         self.stage.panel.expose(irradiance * self.site.flicker(day, ms / 1000), cell_temp_c)
 
-    def _switch_board(self) -> None:
+    def _switch_board(self) -> bool:
+        """Give the board its power or take it away. True if it has just booted."""
         panel = self.stage.panel
         powered = panel.irradiance > POWER_ON_W_M2 and panel.condition.connected
         powered = powered or not self.site.panel_powered
@@ -224,3 +229,5 @@ class Stay:
             if not self._dated:  # by whoever installed it
                 self._dated = True
                 self._set_clock(self.board)
+            return True
+        return False
