@@ -2,7 +2,7 @@
 
 from math import log
 
-from kneefit_core.estimate import Refusal
+from kneefit_core.estimate import INF, Refusal
 
 from .habits import WORST_ZERO_AMPS
 from .open_circuit import find_zero, stop_stage
@@ -49,6 +49,8 @@ _ABOVE_TOP = 1.01
 _USUAL_KNEE = 0.05  # nNsVth over the peak's voltage, until a fit has given it
 _CLEAR_OF_IDLE = 1.1  # no point is sought at less than this times the sensor's idle reading
 
+_BEYOND = 1.08  # Voc over the reach of the loaded points: more than noise or a cloud explains
+
 _CLOSING_LOOKS = 2
 _LEAST_ZERO = 0.003  # of the current: a smaller offset is left in
 
@@ -66,6 +68,7 @@ class KneeScan:
         self._audit = probe.habits.needs_audit(probe.peak_amps)
         self._examine = self._audit or probe.habits.lagging > 0  # the long steps
         self._flat_amps = 0.0  # far left, where the diode takes next to none
+        self._stepped = False  # between the loaded points and open circuit
         self._top_volts = 0.0  # set around open circuit: above it the current may be small
 
     def sample(
@@ -94,6 +97,8 @@ class KneeScan:
         yield from probe.move(peak_volts, DEAD_TIME_MS, True)
         self.holds.append((yield from probe.rest(probe.aim(peak_volts), _CLOSING_LOOKS))[0])
         probe.check = None
+        if self._stepped:
+            raise Refusal("shaded")
         if self._audit:
             probe.habits.learn_audit(probe.peak_amps)
 
@@ -118,7 +123,7 @@ class KneeScan:
     def _visit_open_circuit(self, back_volts: float, last: "Estimate | None") -> "Steps[None]":
         """Take the point at open circuit and the one after it, and find the current's zero."""
         probe, flat_amps, top_volts = self.probe, self._flat_amps, self.probe.volts
-        habits = probe.habits
+        habits, reach_volts = probe.habits, self._reach_volts()
         knee_volts = last.nNsVth if last else _USUAL_KNEE * probe.peak_volts
         ohms = knee_volts / flat_amps + (last.resistance_series if last else 0)
         expected_volts = self._expected_v_oc(last) if last else 0
@@ -131,6 +136,9 @@ class KneeScan:
         yield from self._take(back_volts, self._examine)
         if opened[0] not in probe.points[0]:  # not stopped, or beside a stall
             return
+        self._stepped = opened[0] > _BEYOND * reach_volts
+        if self._stepped:
+            return
         zero_amps = habits.open_amps
         if self._audit or not expected or habits.bad_zero:
             self._top_volts = (top_volts + opened[0]) / 2
@@ -141,6 +149,16 @@ class KneeScan:
         plausible = least_amps < abs(zero_amps) < _CLEAR_OF_IDLE * WORST_ZERO_AMPS
         if plausible and (habits.doubts_zero() or not habits.bad_zero):
             self.zero_amps = zero_amps
+
+    def _reach_volts(self) -> float:
+        """Where a line through the top points ends. One diode's curve bends, and ends sooner.
+
+        A substring under snow adds its voltage beyond that, with too little current for a sweep.
+        """
+        volts, amps, _ = self.probe.points
+        if len(volts) < 3 or not (volts[-1] > volts[-3] and amps[-3] > amps[-1]):
+            return INF
+        return volts[-1] + amps[-1] * (volts[-1] - volts[-3]) / (amps[-3] - amps[-1])
 
     def _volts_at(self, share: float, squeeze: float) -> float:
         return self.probe.peak_volts * (1 + (share - 1) * (squeeze if share < 1 else 1))

@@ -80,3 +80,10 @@ def test_a_joint_that_leaves_no_room_to_scan_still_gives_loaded_points_and_open_
     assert [amps / first[1] for _, amps in back] == pytest.approx([0.4, 0.65, 1], abs=0.1)
     assert [(opened - volts) / amps for volts, amps in back] == pytest.approx([3.3] * 3, abs=0.15)
     assert loop.volts < 14.5, "the tracker is back at its floor"
+
+
+@pytest.mark.parametrize("light", [0.002, 0.01, 0.03])
+def test_a_substring_under_snow_is_shade_and_not_a_smaller_panel(light):
+    loop = RealLoop(cells=SOUND | {"shade": (1, 1, light)}, ramps=False)
+    loop.panel.expose(900, 5)
+    assert set(loop.run(12).statuses) == {"shaded"} and loop.companion.doubt is None
