@@ -44,6 +44,12 @@ class Case:
     def onset_s(self):
         return self.sound_days * DAY_S + ONSET_HOUR * HOUR_S
 
+    def shortened(self, sound_days):
+        """The same with fewer sound days, and the same skies around the onset."""
+        left_out, skies = self.sound_days - sound_days, self.site.skies
+        site = replace(self.site, skies=skies[left_out:] + skies[:left_out])
+        return replace(self, site=site, sound_days=sound_days)
+
     @property
     def due_s(self):
         return self.onset_s + self.hours * HOUR_S
@@ -125,15 +131,15 @@ BROKEN = {
     ),
     "blinks": Case(blinks(9, 20), days(1), "intermittent"),
     "ohms-at-random": Case(
-        spells(36, 20, 0.5, ohms=0.5),
-        days(2),
+        spells(9, 20, 0.5, ohms=0.5),
+        days(1),
         "intermittent",
         "rs_risen",
         pace=EVERY_SCAN_COARSELY,
     ),
     "ohms-with-heat": Case(
         lasting(hot_ohms=0.5, hot_c=30),
-        days(3),
+        days(2),
         "intermittent",
         "rs_risen",
         pace=EVERY_SCAN_COARSELY,

@@ -35,6 +35,7 @@ _NIGHT_STRIDES = 5  # in one, while it is dark
 # The change of the light in one stride, as a share, that a converter can take in one reading.
 _LIGHT_STEP = 0.3
 _LIMITED_LIGHT_STEP = 0.12  # near open circuit the current follows the voltage steeply
+_LIMITED_KELVINS = 2.0  # and so does the change of the cells' temperature
 _DIM_W_M2 = 10.0
 _SCAN_DUE = ("watching", "clock", "unsteady", None)
 
@@ -156,6 +157,10 @@ class Stay:
         if self.stage.enabled:
             share = _LIMITED_LIGHT_STEP if self._is_limited() else _LIGHT_STEP
             ms = min(ms, self._steady_ms(share * max(light, _DIM_W_M2)))
+            if self._is_limited():
+                now_s = self.now_s - DAY_S * self._day
+                heat = abs(self._weather.at(now_s + ms / 1000)[1] - self._weather.at(now_s)[1])
+                ms = round(ms / max(1.0, heat / _LIMITED_KELVINS))
         return max(0, min(max(ms, _SHORTEST_STRIDE_MS), end_ms - now_ms))
 
     def _steady_ms(self, most_w_m2: float) -> int:

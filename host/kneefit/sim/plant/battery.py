@@ -61,7 +61,10 @@ class FillingBattery(Battery):
         # It discharges easily, however full it is.
         ohms = self._charging_ohms() if self._surface_volts >= 0 else self.ohms
         kept = exp(-seconds / (ohms * SURFACE_FARADS))
-        self._surface_volts = amps * ohms + kept * (self._surface_volts - amps * ohms)
+        before = self._surface_volts
+        self._surface_volts = amps * ohms + kept * (before - amps * ohms)
+        if before >= 0:  # a long step may go from the one to the other
+            self._surface_volts = max(self._surface_volts, min(amps, 0.0) * self.ohms)
         self.charge = min(max(self.charge + amps * seconds / 3600 / self.amp_hours, 0.0), 1.0)
         self.volts = self._rest_volts() + self._surface_volts - self.ohms * self.load_amps
 
