@@ -56,11 +56,17 @@ def with_limits(readings: Readings) -> Readings:
 
 def _is_full(readings: Readings, battery: Values) -> Mask:
     """From when the battery reaches its usual top, until it falls below float or night comes."""
-    highest = np.array([np.fmax.reduce(battery[day]) for day in readings.days()])
+    days = readings.days()
+    highest = np.array([np.fmax.reduce(battery[day]) for day in days])
     if np.isnan(highest).all():
         return np.zeros(len(battery), bool)
     top = np.nanpercentile(highest, 80)
+    begun = battery >= _AT_THE_TOP * top
     ended = (battery < _ON_FLOAT * top) | (readings.volts < battery)
-    rows = np.arange(len(battery), dtype=np.int32)
-    last_top = np.maximum.accumulate(np.where(battery >= _AT_THE_TOP * top, rows, -1))
-    return last_top > np.maximum.accumulate(np.where(ended, rows, -1))
+    for day in days:
+        rows = np.arange(day.stop - day.start)
+        last_top, last_end = (
+            np.maximum.accumulate(np.where(m[day], rows, -1)) for m in (begun, ended)
+        )
+        begun[day] = last_top > last_end
+    return begun

@@ -5,6 +5,7 @@ one text for each day, and `kneefit.curves.dates` reads those.
 """
 
 import re
+from array import array
 from collections.abc import Sequence
 from datetime import datetime, timezone
 
@@ -30,7 +31,8 @@ class Clock:
         self._headings, self._decimal, self._only = sheet.headings, sheet.decimal, column
         self._date = dates.take_apart(f"{dates.in_name(file_name)} ").date
         self._days: dict[str, int] = {}  # each stamp with its clock set to one o'clock
-        self._taken: list[tuple[Indices, np.ndarray]] = []
+        self._past = array("d")  # each row's seconds after that; an array grows with no copy
+        self._runs: list[tuple[Indices, Indices]] = []  # for each block: days, and their rows
         stamps = self._find(columns_of(sheet.sample[:400]))
         if stamps is None:
             raise KneefitError("no column holds a date and a time; name it with --time-column")
@@ -49,20 +51,27 @@ class Clock:
     def take(self, block: Block) -> None:
         columns = [block(column) for column in self.columns]
         if self.counts and len(columns) == 1:
-            self._taken.append(self._of_counts(columns[0]))
+            days, past = self._of_counts(columns[0])
         elif self._is_spelled:
             joined = map(" ".join, zip(*columns, strict=True))
-            self._taken.append(self._of_stamps(list(joined) if columns[1:] else columns[0]))
+            days, past = self._of_stamps(list(joined) if columns[1:] else columns[0])
         else:  # such as 20240501103000, or a column each for the year, the month and the day
             stamps, count = self._find(block), len(columns[0])
             texts = stamps.texts(np.arange(count)) if stamps else [""] * count
-            self._taken.append(self._of_stamps([dates.in_name(each) or each for each in texts]))
+            days, past = self._of_stamps([dates.in_name(each) or each for each in texts])
+        begins = np.flatnonzero(np.diff(days, prepend=-2))
+        self._runs.append((days[begins], np.diff(begins, append=len(days))))
+        self._past.frombytes(past.tobytes())
 
     def seconds(self, times: Sequence[datetime | None]) -> Floats:
         """Since 1970, or NaN, for each row; given what `dates.read` made of `days`."""
         starts = np.array([_since_1970(time) if time else np.nan for time in times] + [np.nan])
-        taken, self._taken = self._taken, []
-        return np.concatenate([starts[days] + past for days, past in taken])
+        times_s, first = np.frombuffer(self._past), 0
+        for days, counts in self._runs:
+            times_s[first : first + counts.sum()] += np.repeat(starts[days], counts)
+            first += counts.sum()
+        self._past, self._runs = array("d"), []
+        return times_s
 
     def _find(self, block: Block) -> Stamps | None:
         headings = [heading.replace("_changed", " time") for heading in self._headings]
@@ -89,7 +98,7 @@ class Clock:
         days = np.full(len(cells), self._day(first), np.int32)
         return days, np.round((values - np.floor(middle)) * (unit_s / step), 2)
 
-    def _of_stamps(self, cells: Sequence[str]) -> tuple[Indices, np.ndarray]:
+    def _of_stamps(self, cells: Sequence[str]) -> tuple[Indices, Floats]:
         try:
             stamps = np.array(cells, f"S{_LONGEST}")
         except UnicodeEncodeError:
@@ -97,7 +106,7 @@ class Clock:
         letters = stamps.view(np.uint8).reshape(-1, _LONGEST)
         forms = np.where(letters - np.uint8(_ZERO) < 10, np.uint8(_ZERO), letters)
         names, codes = _distinct(forms)
-        days, past = np.zeros(len(cells), np.int32), np.zeros(len(cells), np.float32)
+        days, past = np.zeros(len(cells), np.int32), np.zeros(len(cells))
         for code, form in enumerate(names):
             rows = np.flatnonzero(codes == code)
             rest = letters[rows]

@@ -178,9 +178,12 @@ def _finished(readings: Readings, is_named: bool) -> Readings:
 
 def _without_strays(readings: Readings) -> Readings:
     """A row that lies days from any other has a damaged stamp."""
-    far = np.diff(readings.times_s, prepend=-np.inf, append=np.inf) > 2 * DAY_S
-    alone = far[1:] & far[:-1]
-    return readings if 100 * alone.sum() > len(alone) else readings.only(~alone)
+    count = len(readings.times_s)
+    far = np.r_[-1, readings.gaps(2 * DAY_S), count - 1]
+    alone = far[1:][np.diff(far) == 1]
+    if not len(alone) or 100 * len(alone) > count:
+        return readings
+    return readings.only(np.delete(np.arange(count), alone))
 
 
 def _check_is_no_battery(readings: Readings) -> None:
@@ -198,18 +201,18 @@ def _check_is_no_battery(readings: Readings) -> None:
 
 
 def _with_gaps(readings: Readings) -> Readings:
-    steps_s = np.diff(readings.times_s)
     if readings.step_s > 1000:
         readings = readings.warning(
             f"its rows are {readings.step_s / 60:.0f} minutes apart, and a log with a row at "
             "least every quarter hour shows more"
         )
-    if not (gaps_s := steps_s[steps_s > DAY_S]).size:
+    if not len(before := readings.gaps(DAY_S)):
         return readings
+    gaps_s = readings.times_s[before + 1] - readings.times_s[before]
     return readings.noting(
         f"the log has no readings for {counted(round(gaps_s.sum() / DAY_S), 'day')} in "
         f"{counted(len(gaps_s), 'gap')}, the longest after "
-        f"{date_of(readings.times_s[steps_s.argmax()])}; a gap is not taken for a lack of power"
+        f"{date_of(readings.times_s[before[gaps_s.argmax()]])}; a gap is not taken for an outage"
     )
 
 

@@ -14,6 +14,7 @@ Mask = NDArray[np.bool_]
 
 HOUR_S = 3600
 DAY_S = 86_400
+_STRETCH = 2**16  # rows at a time, so that a long log needs no second copy of its times
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,14 @@ class Readings:
     def step_s(self) -> float:
         """The usual time between two rows."""
         return usual_step_s(self.times_s)
+
+    def gaps(self, least_s: float) -> np.ndarray:
+        """The rows after which there is none for longer than this."""
+        found = [np.zeros(0, np.intp)]
+        for first in range(0, len(self.times_s), _STRETCH):
+            steps_s = np.diff(self.times_s[first : first + _STRETCH + 1])
+            found.append(first + np.flatnonzero(steps_s > least_s))
+        return np.concatenate(found)
 
     def only(self, rows: np.ndarray) -> "Readings":
         if rows.dtype == bool and rows.all():

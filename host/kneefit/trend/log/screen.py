@@ -27,8 +27,13 @@ _SUNNY = 300.0
 _FLAT = 0.025  # of the power: how closely a converter holds its limit
 
 
-def without_codes(values: Values) -> Values:
-    return np.where(np.isin(np.abs(values), _CODES), np.float32(np.nan), values)
+def without_codes(values: Values, least: float = 300) -> Values:
+    large = np.flatnonzero((values > least) | (values < -least))
+    codes = large[np.isin(np.abs(values[large]), _CODES)]
+    if len(codes):
+        values = values.copy()
+        values[codes] = np.nan
+    return values
 
 
 def screened(readings: Readings) -> Readings:
@@ -83,8 +88,10 @@ def _without_wild(readings: Readings) -> Readings:
 def _excess(values: Values, days: list[slice], wanted: Mask) -> np.ndarray:
     """Each value's size as a multiple of what is possible on its day."""
     ceilings = _ceilings(_daily(days, lambda day: _high(values[day], wanted[day])))
-    counts = [day.stop - day.start for day in days]
-    return np.abs(values) / np.repeat(ceilings.astype(np.float32), counts)
+    sizes = np.abs(values)
+    for day, ceiling in zip(days, ceilings, strict=True):
+        sizes[day] /= ceiling
+    return sizes
 
 
 def _high(values: Values, wanted: Mask | slice = slice(None)) -> float:
@@ -123,7 +130,7 @@ def _without_frozen(readings: Readings) -> Readings:
     """A logger that has lost its controller may repeat the last reading, through the night too."""
     volts, amps, times_s = readings.volts, readings.amps, readings.times_s
     same = (volts[1:] == volts[:-1]) & (amps[1:] == amps[:-1]) & (amps[1:] > 0.05 * _high(amps))
-    same &= times_s[1:] - times_s[:-1] <= HOUR_S
+    same[readings.gaps(HOUR_S)] = False
     starts, ends = np.flatnonzero(np.diff(same, prepend=False, append=False)).reshape(-1, 2).T
     long = times_s[ends] - times_s[starts] > _FROZEN_S
     if not long.any():

@@ -157,9 +157,7 @@ def _converted(
         return np.where(failed, np.inf, found[0]).astype(np.float32), f", {found[1]}"
     if kind == "power":
         assert volts is not None
-        return _in_watts(
-            np.where(abs(values) > 1000, without_codes(values), values), heading, volts
-        )
+        return _in_watts(without_codes(values, 1000), heading, volts)
     values = without_codes(values)
     quantity = "current" if kind == "current" else "voltage"
     given = {"voltage": options.voltage_unit, "current": options.current_unit}.get(kind)
@@ -167,9 +165,9 @@ def _converted(
     if given and (not unit or unit.quantity != quantity or unit.per_cm2):
         raise KneefitError(f"--{quantity}-unit {given} is no unit of {quantity}")
     if unit and unit.quantity == quantity:
-        return values * np.float32(unit.scale), f", in {unit.text}"
+        return values if unit.scale == 1 else values * np.float32(unit.scale), f", in {unit.text}"
     symbol, most = ("A", MOST_AMPS / 10) if kind == "current" else ("V", MOST_VOLTS)
-    if 4 * np.count_nonzero(np.abs(values) > most) > np.count_nonzero(np.abs(values) > 0):
+    if 4 * np.count_nonzero(values > most) > np.count_nonzero(values > 0):
         return values / np.float32(1000), f", with no unit: m{symbol}, by its size"
     return values, f", with no unit: {symbol}"
 

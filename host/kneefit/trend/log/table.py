@@ -1,6 +1,7 @@
 """One table of a log: whether it is one, and its columns once they are read."""
 
 import re
+from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -57,7 +58,7 @@ class LogTable:
         self.is_long = None not in (self._entity, self._value) and not self._has_inputs()
         self._key = self._entity if self.is_long else self._panel_column(sheet)
         self._keys, self._texts = Words(), Words()
-        self._blocks: dict[int, list[np.ndarray]] = {}
+        self._columns: dict[int, array] = {}
         self._inputs: list[Input] = []
 
     def is_log(self) -> bool:
@@ -109,7 +110,7 @@ class LogTable:
                 self._texts.take(block(self._value))
             for column, signal in signals.items():
                 values = values_of(block(column), signal.heading, signal.kind, self._decimal)
-                self._blocks.setdefault(column, []).append(values)
+                self._columns.setdefault(column, array("f")).frombytes(values.tobytes())
                 if signal.kind == "voltage" and np.isnan(values).any():
                     self._check_still_holds(column, block(column))
 
@@ -129,7 +130,7 @@ class LogTable:
 
     def readings(self, times_s: Floats) -> Iterator[Readings]:
         """Of a wide table: each of its panels."""
-        columns = {k: np.concatenate(self._blocks.pop(k)) for k in list(self._blocks)}
+        columns = {k: np.frombuffer(self._columns.pop(k), np.float32) for k in list(self._columns)}
         for key, rows in self._groups():
             own_s = times_s[rows]
             for each in self._inputs:
