@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from kneefit import present
 from kneefit.cli import fit_text
 from kneefit.cli.reading import PlotOption, SchedulerOption, with_reader_options
 from kneefit.cli.stopping import Stopper
@@ -20,6 +19,7 @@ from kneefit.curves import Curve, ReadOptions, find_files
 from kneefit.curves.notes import Notes
 from kneefit.curves.read import read_by_file
 from kneefit.logs.text import printable
+from kneefit.results.json_lines import json_lines
 from kneefit.results.rows import Row, Translation, fit_rows
 from kneefit.solvers import METHODS
 from kneefit.solvers.fitting import Request
@@ -189,7 +189,7 @@ class _Output:
         if self.text:
             _print(self.text.add(rows))
         else:
-            _print([present.json_line(row.record()) for row in rows])
+            _print(json_lines([row.record() for row in rows]))
 
     def close(self) -> None:
         if self.table:

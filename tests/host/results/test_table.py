@@ -1,12 +1,15 @@
 """Results in the terms of those who fit curves: conditions, tables, DataFrames and STC."""
 
 import json
+import sys
 
 import numpy as np
 import pytest
 
 import kneefit
+from kneefit import present
 from kneefit.results import table
+from kneefit.results.json_lines import json_lines
 from kneefit.solvers import batch
 from support.curve_files import AMPS, VOLTS, panel, rows
 
@@ -119,3 +122,13 @@ def test_a_folder_prints_a_row_a_curve_and_each_assumption_once(cli, tmp_path):
         [f"roof_2024-05-{day}_1200.csv", "800"] for day in (14, 15, 16)
     ]
     assert sum("voltage is" in line for line in lines) == 1
+
+
+@pytest.mark.parametrize("name", ['a": 1,\n  "b\0', "Süd", "\udc80"])
+@pytest.mark.parametrize("installed", [True, False])
+def test_json_lines_are_spelled_as_pythons_own_encoder_does(name, installed, monkeypatch):
+    if not installed:
+        monkeypatch.setitem(sys.modules, "orjson", None)
+    record = {"curve": name, "stc": {"sigma": {"a": np.float64(0.1), "b": np.inf}, "no": []}}
+    record |= {"assumed": ("x,", ": y"), "n": np.nan}
+    assert json_lines([record] * 2) == [present.json_line(record)] * 2
