@@ -3,7 +3,8 @@
     python -m benchmarks.boards [--seconds S] [BOARD ...]
 
 Needs a MicroPython image in KNEEFIT_UF2, and takes minutes a board. FUGU boards keep their
-parts and timing, on a Pico's pins. Times are the chip's own. Prints Markdown.
+parts and timing, on a Pico's pins. Times are the chip's own. Prints Markdown, and exits
+with 1 if `pico-ina228` misses a target.
 """
 
 import argparse
@@ -34,9 +35,12 @@ from kneefit_fw.entry import main
 main()
 """
 TRACKING_READINGS = 12  # after the first estimate
+MOST_HEAP_KIB = 116
+LONGEST_GAP_MS = 48
 
 
-def measure(uf2: str, name: str, seconds: float) -> str:
+def measure(uf2: str, name: str, seconds: float) -> tuple[str, bool]:
+    """A row of the table, and whether it meets the targets."""
     board, panel = on_a_pico(name), Panel()
     panel.expose(600, 35)
     with tempfile.TemporaryDirectory() as folder:
@@ -54,18 +58,20 @@ def measure(uf2: str, name: str, seconds: float) -> str:
 
     text, stage = pico.console.decode(), wired.plant.stage
     ohms = re.search(r"resistance_series ([\d.]+)", text)
+    heap_kib = int(re.findall(r"heap ([0-9]+)", text)[0]) / 1024
     cells = [
         f"`{name}`",
         f"{stage.lowest_amps:+.1f} to {stage.highest_amps:.1f} A; {stage.steady_amps:.1f}",
         f"{100 * (float(ohms[1]) / panel.resistance_series - 1):+.1f} %" if ohms else "none",
         f"{board['control']['tick_ms']}; {needed_ms(board):.0f} ms",
         f"{np.median(gaps_ms[-TRACKING_READINGS:]):.0f}, {gaps_ms.max():.0f} ms",
-        f"{int(re.findall(r'heap ([0-9]+)', text)[0]) / 1024:.1f} KiB",
+        f"{heap_kib:.1f} KiB",
     ]
-    return f"| {' | '.join(cells)} |"
+    met = round(heap_kib) <= MOST_HEAP_KIB and round(gaps_ms.max()) <= LONGEST_GAP_MS
+    return f"| {' | '.join(cells)} |", met
 
 
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("boards", nargs="*", default=["pico-ina228", "fugu"])
     parser.add_argument("--seconds", type=float, default=7, help="to wait for an estimate")
@@ -74,9 +80,15 @@ def main() -> None:
         sys.exit("KNEEFIT_UF2 must name a MicroPython image for the RP2040")
     print("| Board | Coil; steady peak | Rs | Tick; needed | Readings: usual, longest | Heap |")
     print("|---|---|---|---|---|---|")
+    missed = False
     for name in arguments.boards:
-        print(measure(os.environ["KNEEFIT_UF2"], name, arguments.seconds), flush=True)
+        row, met = measure(os.environ["KNEEFIT_UF2"], name, arguments.seconds)
+        print(row, flush=True)
+        missed |= name == "pico-ina228" and not met
+    if missed:
+        print(f"\nMissed: pico-ina228 may take {MOST_HEAP_KIB} KiB, and {LONGEST_GAP_MS} ms.")
+    return int(missed)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())
