@@ -30,6 +30,7 @@ from kneefit.sim.plant import (
     Weather,
 )
 from kneefit.sim.plant.trial import Trial
+from kneefit_core.estimate import INTERVAL_SIGMAS
 
 LOWEST_AMPS = -2.0
 MOST_OVERSHOOT_AMPS = 3.0
@@ -107,13 +108,15 @@ class Bench:
         allowed = np.maximum([3 * scan["sigma"][RS] / true for scan in sure], tolerance)
         wrong = int(np.sum(np.abs(errors) > allowed))
         right = not wrong and not counts["shaded"] and (len(sure) > len(scans) / 2 or not needed)
-        median = f"Rs {np.median(errors):+.1%}, {wrong} wrong" if sure else "no Rs"
+        median = "no Rs"
+        if sure:
+            median = f"{len(sure)} give Rs, {np.median(errors):+.1%}, {wrong} wrong"
         assert self.trial.companion
         pool = self.trial.companion.pool
         if pool.count:  # an error that every scan shares must not average away
             error, sigma = pool.resistance_series / true - 1, pool.sigma / true
             right = right and abs(error) < max(3 * sigma, tolerance)
-            median += f", pooled {error:+.1%} +- {sigma:.1%}"
+            median += f", pooled {error:+.1%} +- {INTERVAL_SIGMAS * sigma:.1%}"
         return right, f"{dict(counts)}, {median}"
 
     def calm(self) -> Result:

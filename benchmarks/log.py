@@ -15,6 +15,7 @@ from kneefit.device import bundle
 from kneefit.device.client import Client
 from kneefit.device.retrieve import retrieve
 from kneefit.logs import archive, history
+from kneefit.sim.years import Life, live
 from kneefit_core import records
 from kneefit_fw.logbook import Logbook
 
@@ -30,7 +31,6 @@ BLOCKS = {"Pico": 352, "Pico W": 212}
 ENDURANCE = 100_000  # erases of a block
 SCANS_A_DAY = 360  # twelve hours at 120 s; a board that paces itself takes 50
 BUSY_DAYS = 20
-DAY_BYTES = 43  # of a summary with four causes of refusal
 
 TIMING = """
 import gc, time
@@ -59,10 +59,21 @@ timed("writing five scans, erase time not counted", logbook.flush)
 """
 
 
+def _day_bytes() -> int:
+    """The largest summary of a day in a simulated panel's first weeks."""
+    with tempfile.TemporaryDirectory() as folder:
+        list(live(Life(0.05), Path(folder)))
+        data = b"".join(path.read_bytes() for path in Path(folder).rglob("days-*"))
+    headers = [records.header(data, start) for start, _ in records.spans(data)]
+    return max(size for _, kind, size, *_ in headers if kind == records.DAY)
+
+
 def flash() -> None:
     """The real bundle and a fault that flaps for ever, on littlefs in RAM."""
     files = bundle.build(boards.load("pico-ina228"))
     folders = {str(parent) for name in files for parent in PurePosixPath(name).parents} - {"."}
+    day_bytes = _day_bytes()
+    print(f"A day takes {day_bytes + records.OVERHEAD_BYTES} bytes.\n")
     print("| Board | Years | Days kept | Scans kept | Erases a year | Of the busiest block |")
     print("|---|---|---|---|---|---|")
     for name, blocks in BLOCKS.items():
@@ -71,7 +82,7 @@ def flash() -> None:
             plan = {
                 "blocks": blocks,
                 "days": days,
-                "day_bytes": DAY_BYTES,
+                "day_bytes": day_bytes,
                 "folders": sorted(folders),
             }
             plan |= {"firmware": {path: len(content) for path, content in files.items()}}

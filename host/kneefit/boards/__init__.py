@@ -4,8 +4,9 @@ import codecs
 import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 from kneefit.boards import inherited, keys, nameplate, rules, timing
 from kneefit.boards.keys import Table
@@ -58,7 +59,7 @@ def load(
     return board
 
 
-def gate_pins(board: Table) -> list[int]:
+def gate_pins(board: Mapping[str, Any]) -> list[int]:
     """The pins that must be low for the power stage to be off, in the order to drop them."""
     stage = board["stage"] or {}
     return [stage[key] for key in ("enable_pin", "backflow_pin") if stage.get(key) is not None]

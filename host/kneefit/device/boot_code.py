@@ -62,14 +62,14 @@ class _Graph:
                 elif isinstance(node, ast.ClassDef):
                     self._add_class(node)
             outer = {*tree.body, *(method for _, method in _methods(tree))}
-            for node in ast.walk(tree):
-                match node:
+            for inner in ast.walk(tree):
+                match inner:
                     case ast.alias(name, str(other)):
                         self._needs[other].add(name)
                     case ast.Lambda() | ast.GeneratorExp() | ast.FunctionDef() if (
-                        node not in outer
+                        inner not in outer
                     ):
-                        self._held |= self._mentions(node)
+                        self._held |= self._mentions(inner)
 
     def reach(self, root: str, never: str) -> set[str]:
         found: set[str] = set()
