@@ -65,6 +65,10 @@ class Cost(NamedTuple):
     def gaps_ms(self) -> Any:
         return 1000 * np.diff(self.readings_s)
 
+    @property
+    def longest_at_s(self) -> float:
+        return self.readings_s[np.argmax(self.gaps_ms)]
+
 
 @contextlib.contextmanager
 def broker_behind(mode: str) -> Iterator[tuple[Mosquitto, Relay]]:
@@ -119,7 +123,7 @@ def busy_life(wired: Wired, broker: Mosquitto) -> None:
         asked_on = next(topic for topic in seen.heard if topic.endswith("/ask"))
         for _ in range(2000):
             seen.client.publish(asked_on, b"12345678status ")
-        end_s = wired.pico.seconds + 1
+        end_s = wired.pico.seconds + 0.5
         wired.run_until(lambda: wired.pico.seconds > end_s)
 
 
@@ -146,6 +150,9 @@ def cost(uf2: str, name: str) -> bool:
         ("Between readings, longest", lambda c: f"{c.gaps_ms.max():.1f} ms", "5 ms more"),
     ):
         print(f"| {label} | {show(plain)} | {show(online)} | {target} |", flush=True)
+    print(
+        f"\nThe longest came {online.longest_at_s:.2f} s after power-on, and without {plain.longest_at_s:.2f} s."
+    )
     growth_ms = online.gaps_ms.max() - plain.gaps_ms.max()
     return online.free_bytes >= 1024 * LEAST_FREE_KIB and growth_ms <= MOST_GROWTH_MS
 

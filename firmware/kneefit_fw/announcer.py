@@ -3,6 +3,8 @@
 It is a class of its own, so that a board with neither pays nothing for them.
 """
 
+import gc
+
 from .app import NOT_FAULTS, App, is_simulated
 
 TYPE_CHECKING = False
@@ -41,6 +43,7 @@ class AnnouncingApp(App):
         self._indicator: Indicator | None = None
         self._network: Network | None = None
         self._held_ms = 0
+        self._may_have_written = False  # to the flash, in this tick
         services: Any = self._services
         if board.get("network"):
             name = board["name"] + (" (simulated)" if is_simulated(board) else "")
@@ -67,14 +70,22 @@ class AnnouncingApp(App):
                 if part:
                     part.close()
 
+    def _write_log(self, now_ms: int, elapsed_ms: int) -> None:
+        logbook = self._logbook
+        due, uptime_s = logbook.due, logbook.uptime_s
+        super()._write_log(now_ms, elapsed_ms)
+        self._may_have_written = due or logbook.uptime_s != uptime_s
+
     def _serve_network(self, now_ms: int, elapsed_ms: int) -> None:
-        """A soft start, a scan, its fit and its judging make the longest ticks: it keeps out."""
-        control = self.control
+        """It keeps out of the longest ticks: a soft start, a scan, its judging, and a write."""
+        control, logbook = self.control, self._logbook
         judging = self._outcomes or self._unjudged or self._judging
-        busy = judging or control.waiting in (None, "starting")
+        busy = judging or self._may_have_written or control.waiting in (None, "starting")
         self._held_ms = min(self._held_ms + elapsed_ms, _LONGEST_HOLD_MS) if busy else 0
-        if self._network and self._held_ms in (0, _LONGEST_HOLD_MS):
+        if self._network and (not busy or self._held_ms == _LONGEST_HOLD_MS):
             self._network.tick(now_ms, control.state in ("stopped", "disarmed", "listening"))
+            if not busy and logbook.due:  # with the clock or the energy count
+                gc.collect()  # now, so that no collection adds to the tick that writes it
 
     def _showing(self) -> str:
         health, control = self._health, self.control

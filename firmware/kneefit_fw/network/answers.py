@@ -5,6 +5,7 @@ publishes, and it sheds a flood or a huge message by hanging up, without seeming
 """
 
 from ..link import Link
+from ..ticks import ticks_add
 from .mqtt import Session
 from .route import Outage
 
@@ -70,7 +71,8 @@ def answer_questions(
     while not route.broker:
         yield 250
     view: Any = _LogView(logbook)
-    answers = _Answers(None, view, route.board_id, name, {"status": status})
+    answers = _Answers(None, view, route.board_id, name, {"status": lambda: state})
+    state: dict[str, Any] = {}
     asked_on, answered_on = route.topic(QUESTION_TOPIC), route.topic(ANSWER_TOPIC)
     session = Session(route)
     try:
@@ -83,7 +85,7 @@ def answer_questions(
         if route.keys["discovery_prefix"] and route.states["questions"] != "flooded":
             yield from session.subscribe(route.keys["discovery_prefix"].encode() + b"/status")
         route.states["questions"] = "online"
-        heard_ms = route.now_ms
+        heard_ms = ticks_add(route.now_ms, -_ALERT_MS)
         while route.broker:
             session.receive()
             if session.messages:
@@ -92,12 +94,15 @@ def answer_questions(
                 if topic != asked_on:
                     publisher.stale = publisher.stale or payload == b"online"
                 elif len(payload) > TAG_BYTES:
-                    answer = answers.to(payload)
+                    if payload[TAG_BYTES:].startswith(b"status"):
+                        state = status()  # in a step of its own, since it takes milliseconds
+                        yield None
+                    answer, state = answers.to(payload), {}
                     yield None
                     yield from session.publish(answered_on, answer, False)
             elif route.since_ms(heard_ms) > _PING_MS:
                 yield from session.ping()
-                heard_ms = route.now_ms
+                heard_ms = ticks_add(route.now_ms, -_ALERT_MS)
             yield None if route.since_ms(heard_ms) < _ALERT_MS else _LOOK_MS
         route.states["questions"] = "connecting"
     finally:

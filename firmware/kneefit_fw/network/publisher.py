@@ -119,16 +119,16 @@ class Publisher:
         offset = len(self._line(0)) + 1
         shared = self._line(offset)
         offset += len(shared) + 1
+        yield None
         while True:
-            yield None
             line = self._line(offset)
             if not line:
                 return
             offset += len(line) + 1
             line = line.replace(SHARED_MARK, shared).replace(ID_MARK, board_id)
             reading, topic, config = line.split(b"\t")
+            yield None
             if reading.decode() in readings:
-                yield None
                 yield from session.publish(topic, config)
 
     def _line(self, offset: int) -> bytes:

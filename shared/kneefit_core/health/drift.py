@@ -307,7 +307,9 @@ class Drift:
             if guessed or amps / weight > self.bright_amps:
                 self.bright_amps, self.bright_volts = amps / weight, volts / weight
 
-    def _gather_level(self, name: str, reading: float, weather: "tuple[float, ...]", noise: float = 1.0) -> None:
+    def _gather_level(
+        self, name: str, reading: float, weather: "tuple[float, ...]", noise: float = 1.0
+    ) -> None:
         """For a reading in volts or amps, whose level can be anything."""
         track = self.track(name)
         if not track.count:

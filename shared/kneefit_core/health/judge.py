@@ -125,7 +125,11 @@ class Judge:
             self._learn_baseline(day)
         self._suns = [0.0, 0.0]
         harmed = RS_RISEN in opinion.findings or CURRENT_LOST in opinion.findings
-        drift.end_day(minute, opinion.volts, bool(self._days_since_step) and not (harmed or self._improved_days))
+        drift.end_day(
+            minute,
+            opinion.volts,
+            bool(self._days_since_step) and not (harmed or self._improved_days),
+        )
         self._days_since_step = 0 if drift.stepped else min(self._days_since_step + 1, 255)
 
         misshapen = sum([day.refused.get(word, 0) for word in ("shaded", "poor_fit", "no_knee")])

@@ -73,5 +73,10 @@ def share_out(drift: "Drift", opinion: "Opinion", scanned: bool) -> None:
     kept = peak_watts(amps, volts, diode, ohms + resistor + worn) / first * exp(-knee.change)
     figures["cells"] = left - kept, sqrt((kept * knee.sigma) ** 2 + blur * blur)
     leak = tracks.get("leak")
-    if leak and not current and knee.change > 0.0 and left * (leak.change - 2.0 * leak.sigma) > max(0.0, left - kept):
+    if (
+        leak
+        and not current
+        and knee.change > 0.0
+        and left * (leak.change - 2.0 * leak.sigma) > max(0.0, left - kept)
+    ):
         figures["cells"] = left * leak.change, left * max(leak.sigma, 0.5 * leak.change)

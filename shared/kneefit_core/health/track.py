@@ -168,7 +168,9 @@ class Track:
         for k in range(size):
             covariance[PASSING * size + k] *= kept
             covariance[k * size + PASSING] *= kept
-        covariance[PASSING * size + PASSING] += passing * passing * (1.0 - kept * kept) * max(1.0, self.scatter)
+        covariance[PASSING * size + PASSING] += (
+            passing * passing * (1.0 - kept * kept) * max(1.0, self.scatter)
+        )
         covariance[0] += ageing * ageing * days * (1.0 + days / _STEADY_DAYS)
 
     def _vote(self, miss: float, variance: float, days: float) -> float:
