@@ -148,11 +148,9 @@ def cost(uf2: str, name: str) -> bool:
         ("Between readings, median", lambda c: f"{np.median(c.gaps_ms):.1f} ms", ""),
         ("Between readings, mean", lambda c: f"{np.mean(c.gaps_ms):.1f} ms", ""),
         ("Between readings, longest", lambda c: f"{c.gaps_ms.max():.1f} ms", "5 ms more"),
+        ("That came after", lambda c: f"{c.longest_at_s:.2f} s", ""),
     ):
         print(f"| {label} | {show(plain)} | {show(online)} | {target} |", flush=True)
-    print(
-        f"\nThe longest came {online.longest_at_s:.2f} s after power-on, and without {plain.longest_at_s:.2f} s."
-    )
     growth_ms = online.gaps_ms.max() - plain.gaps_ms.max()
     return online.free_bytes >= 1024 * LEAST_FREE_KIB and growth_ms <= MOST_GROWTH_MS
 

@@ -56,8 +56,8 @@ def notes(board: Mapping[str, Any], on_board: frozenset[str] = frozenset()) -> I
         )
     if board["chip"] == "esp32":
         yield (
-            "warning: with Wi-Fi, an ESP32 is likely to need PSRAM, as on a WROVER module, and the "
-            "SPIRAM build of MicroPython. Without them the firmware may run out of memory"
+            "warning: with Wi-Fi, an ESP32 is likely to need PSRAM, as on a WROVER module, and "
+            "the SPIRAM build of MicroPython. Without them it may run out of memory"
         )
     lacks = {
         WIFI_PASSWORD_FILE: "join only an open network",
