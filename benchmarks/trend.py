@@ -156,7 +156,7 @@ def measured_log(data: Path) -> None:
         days = Counter(flag for day in history.days for flag in day.summary.flags)
         print(f"| {case} | {shown(raised)} | {shown(days)}, of {len(history.days)} |")
 
-    delays, rng = [], np.random.default_rng(0)
+    delays, rng = list[float](), np.random.default_rng(0)
     while len(delays) < 5 * TRIALS:
         onset_s = rng.choice(log.times_s)
         part = log.only(
@@ -197,6 +197,7 @@ def speed(data: Path) -> None:
         with path.open("w") as file:
             print("time,voltage,current", file=file)
             for k, curve in enumerate(itertools.islice(itertools.cycle(month), SPEED_CURVES)):
+                assert curve.time
                 stamp = curve.time + timedelta(days=31 * (k // len(month)))
                 points = zip(curve.volts, curve.amps, strict=True)
                 file.writelines(f"{stamp},{volts:.4f},{amps:.4f}\n" for volts, amps in points)
