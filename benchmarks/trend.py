@@ -165,13 +165,15 @@ def measured_log(data: Path) -> None:
         late = part.times_s >= onset_s
         if np.diff(part.times_s).max() > DAY_S or np.ptp(part.times_s) < 54 * DAY_S:
             continue
+        if any(part.amps[(part.times_s - onset_s) // DAY_S == k].max() < 1 for k in range(5)):
+            continue  # an outage, which has a flag of its own
         history = replay_readings(part.times_s, np.where(late, 2 / 3, 1) * part.volts, part.amps)
         found = [c.time for c in history.changes if c.raised and c.name == "voltage_lost"]
         after = [each.timestamp() - onset_s for each in found if each]
         delays.append(min((each for each in after if each > 0), default=np.inf) / DAY_S)
     print(
-        f"\nA third of the voltage, lost at {len(delays)} random times away from gaps: "
-        f"found within five days {np.sum(np.array(delays) <= 5)} times, at a median of "
+        f"\nA third of the voltage, lost at {len(delays)} random times away from gaps and "
+        f"outages: found within five days {np.sum(np.array(delays) <= 5)} times, at a median of "
         f"{np.median(delays):.1f} days."
     )
 

@@ -46,6 +46,13 @@ def test_a_battery_that_stays_full_is_no_outage(cli, tmp_path):
     assert trend(cli, logs.vrm(tmp_path / "log.csv", log))[0]["events"] == []
 
 
+def test_a_log_that_begins_behind_a_full_battery_has_lost_no_voltage(cli, tmp_path):
+    log = logs.days(30, fills=False)
+    parked = (log.day() < 12) & (log.volts > 0)
+    log.volts[parked], log.amps[parked] = 37.0, 0.1
+    assert trend(cli, logs.plain(tmp_path / "log.csv", log))[0]["events"] == []
+
+
 def test_days_with_no_rows_and_nights_with_none_are_no_outage(cli, tmp_path):
     log = logs.days(30, fills=False)
     rows = np.flatnonzero((log.amps > 0) & ((log.day() < 10.4) | (log.day() > 17.7)))
