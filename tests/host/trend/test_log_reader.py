@@ -341,4 +341,4 @@ def test_the_measured_log(data):
     assert len(readings.volts) > 262_600 and readings.volts.max() < 400
     years = 1970 + readings.times_s / 31_556_952
     assert np.isnan(readings.irradiance[(years > 2006.56) & (years < 2006.67)]).all()
-    assert np.isnan(readings.irradiance).mean() < 0.05
+    assert np.isnan(readings.irradiance).mean() < 0.1

@@ -105,7 +105,7 @@ def test_the_output_says_what_was_taken_and_what_a_log_cannot_show(cli, tmp_path
 def test_on_the_measured_log_no_power_belongs_to_its_outages(data):
     (log,) = read_logs([data / "log/nrel-serf.csv"])
     log = log.only(log.times_s < datetime(2002, 10, 1, tzinfo=timezone.utc).timestamp())
-    history = replay_readings(log.times_s, log.volts, log.amps)
+    history = replay_readings(log.times_s, log.volts, log.amps, log.irradiance)
     raised = [change for change in history.changes if change.raised]
     assert {change.name for change in raised} == {"no_power"} and len(raised) > 10
     for change in raised:

@@ -23,8 +23,8 @@ _BURST = 10.0  # times that again, for a current that lasts
 _NEAR_DAYS = 3  # on either side of a day
 _FROZEN_S = 6 * HOUR_S
 _BRIGHTEST = 1800.0  # W/m2
-_SUNNY = 300.0
-_FLAT = 0.025  # of the power: how closely a converter holds its limit
+_MODERATE = (200.0, 500.0)  # W/m2: too little for any converter's limit
+_HELD_BACK = 0.08  # of the current: more than a tracker loses
 
 
 def without_codes(values: Values, least: float = 300) -> Values:
@@ -178,21 +178,22 @@ def _irradiance(readings: Readings) -> Readings:
 
 
 def _clipping(readings: Readings) -> Readings:
-    """At its own limit a converter gives the same in any sun, which is no loss of the panel's."""
+    """A panel that has lost current gives less in any sun. A converter at its limit takes less
+    only in the brightest, and those rows say nothing about the panel.
+    """
     if readings.irradiance is None:
         return readings
     sun, clipped = readings.irradiance.copy(), 0
     for day in readings.days():
         amps, own = readings.amps[day], sun[day]
-        for values in (amps, amps * readings.volts[day]):
-            flat = (values > (1 - _FLAT) * _high(values)) & (own > _SUNNY)
-            if flat.sum() > 3 and _high(own[flat]) > (1 + 4 * _FLAT) * -_high(-own[flat]):
-                top = values[flat].max() < (1 + _FLAT) * _high(values)
-                own[flat & top], clipped = np.nan, clipped + bool(top)
-    if clipped < _NEAR_DAYS:
-        return readings
-    note = "where the power stays flat while the sun grows, the converter is taken to limit it"
-    return readings.with_extra("irradiance", sun).noting(note)
+        moderate = (own > _MODERATE[0]) & (own < _MODERATE[1])
+        if moderate.any():
+            usual = np.median(amps[moderate] / own[moderate])
+            held = (own > _MODERATE[1]) & (amps < (1 - _HELD_BACK) * usual * own)
+            own[held], clipped = np.nan, clipped + (held.sum() > 0.5 * (own > _MODERATE[1]).sum())
+    readings = readings.with_extra("irradiance", sun)
+    note = "where the current stops growing with the sun, the converter is taken to limit it"
+    return readings.noting(note) if clipped > _NEAR_DAYS else readings
 
 
 def _bright(highs: Floats, share: float = 0.6) -> Mask:
