@@ -13,7 +13,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from kneefit.curves import limits, read_curves
+from kneefit.curves import limits, read_curves, read_files
 from kneefit.errors import KneefitError
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -21,6 +21,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.curve_files import mutated, panel, rows
 
 FUZZ_FILES = 20_000
+SMALL_FILES = 1_000
 
 
 def measure(path: Path) -> tuple[str, float, float]:
@@ -52,6 +53,16 @@ def scale(path: Path) -> None:
     curve = rows("@,{v},{i}", *panel(56))
     for count in (1_000, 10_000, 100_000):
         report("curves of 56 points", repeat(path, "curve,V,I\n", curve, count))
+    folder = path.with_name("folder")
+    folder.mkdir()
+    points = "V,I\n" + rows("{v},{i}", *panel(56))
+    for k in range(SMALL_FILES):
+        date = f"{1 + k % 28}/{1 + k // 28 % 12}/{2020 + k // 336}"
+        settings = f"Module,Roof\nDate,{date}\nTime,13:05\nIrradiance (W/m2),900\n"
+        (folder / f"{k}.csv").write_text(settings + points)
+    start = time.process_time()
+    count = sum(curve.time is not None for curve in read_files([folder]))
+    print(f"{count:,} dated files of one curve: {time.process_time() - start:.2f} s")
 
 
 def past_limits(path: Path) -> None:

@@ -54,6 +54,24 @@ _SEEDS = [
     + "0]}]}",
     'Isc (mA),5000\nVoc (V),21\n"V\nset",I\n' + rows("({v}, {ma})"),
     ",".join(["V,I"] * 30) + "\n" + (rows("{v},{i}", end=",") + "\n") * 2,
+    "Cal,1.2.21\nModule: A 1\nMeasured,24/01/02 1:05 PM\nt\t\tV\t\tI\t\tP\n"
+    + rows("{k}\t{v}\t{i}\t{p}"),
+    "".join(
+        "Date,Input,G,V,I\n" + rows(f"0{n}/02/24,{n},9{{k}},{{v}},{{i}}")[:400] + "\n"
+        for n in "123"
+    ),
+    "Device,A,Device,B\nCurve,1,Curve,1\nV,I,V,I\n" + rows("{v},{i},{v},{i}"),
+    '{"V": {'
+    + rows('"{k}": {v}', end=",")
+    + '"30": 0}, "I": {'
+    + rows('"{k}": {i}', end=",")
+    + '"30": 0}}',
+    '{"index": ['
+    + rows("{v}", end=",")
+    + '0], "columns": [0], "data": ['
+    + rows("[{i}]", end=",")
+    + "[0]]}",
+    rows("Set {k}00 mA V={mv} mV A={ma} mA"),
 ]
 _PIECES = [
     *',;\t \n\r"#-.:[]()0\x00\x1f',

@@ -32,7 +32,7 @@ def find_headings(
     if separator is not None and separator != split.SPACES:
         above = [
             *above[:-_MOST_ROWS],
-            *(_over(filled, row, len(shape)) for row in above[-_MOST_ROWS:]),
+            *(_over(filled, row, len(shape), separator) for row in above[-_MOST_ROWS:]),
         ]
     headings = _above_the_columns(above, shape, separator)
     if not _quantities(headings) >= _BOTH and (listed := _listed(above, len(shape.rstrip()))):
@@ -40,7 +40,7 @@ def find_headings(
     return headings
 
 
-def _over(filled: list[int], row: list[str], width: int) -> list[str]:
+def _over(filled: list[int], row: list[str], width: int, separator: str) -> list[str]:
     """Move headings over their numbers, where either has more separators to line up for the eye.
 
     Otherwise "t  V  I" would put V over the currents. A first column may just have no heading.
@@ -49,6 +49,8 @@ def _over(filled: list[int], row: list[str], width: int) -> list[str]:
     if len(row) > width and row[0].strip() in ("#", "%"):  # it marks a comment, and no column
         places = places[1:]
     if len(places) < 2 or set(places) <= set(filled) or (places[0] and len(row) == width):
+        return row
+    if separator != "\t" and places[-1] <= filled[-1]:  # only tabs pad numbers; this is a gap
         return row
     spaced = places[-1] > filled[-1] and all(b > a + 1 for a, b in pairwise(places))
     if not (len(places) == len(filled) or (spaced and len(places) < len(filled))):

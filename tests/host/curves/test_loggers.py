@@ -54,6 +54,7 @@ def test_conditions_in_a_row_without_a_point_count_if_there_are_no_others(read):
         ("V\tI\tP", "{k}.5\t{v}\t{i}\t{p}"),
         ("\tV\tI\tP", "{v}\t{i}\t{p}\t"),
         ("t\tV\tI\tP", "{v}\t{i}\t{p}"),
+        ("Note,V,I", ",{v},{i},{k}"),
         ("t;;V;;I", "{k};{v};{i}"),
         (",V,I,Note", "{k},{v},{i},"),
         ("V,Note,I", "{v},,{i}"),
