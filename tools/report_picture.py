@@ -24,8 +24,8 @@ def main(report: Path) -> None:
         browser = playwright.chromium.launch(executable_path=next(found, None))
         page = browser.new_page(viewport={"width": WIDTH, "height": 1600})
         page.goto(report.resolve().as_uri())
-        bottom = page.evaluate("document.querySelector('.legend').getBoundingClientRect().bottom")
-        shot = page.screenshot(clip={"x": 0, "y": 0, "width": WIDTH, "height": bottom + 14})
+        bottom = page.evaluate("document.querySelector('.card').getBoundingClientRect().bottom")
+        shot = page.screenshot(clip={"x": 0, "y": 0, "width": WIDTH, "height": bottom + 8})
     Image.open(io.BytesIO(shot)).convert("RGB").quantize(COLOURS).save(PICTURE, optimize=True)
 
 

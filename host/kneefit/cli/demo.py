@@ -23,7 +23,7 @@ from kneefit_core import extract
 MINUTES = 6
 START_HOUR = 10
 YEARS = 1.5
-WEAR = 0.02  # of the power in a year, about
+WEAR = 0.03  # of the power in a year, about
 JOINT_OHMS = 0.12
 JOINT_SHARE = 0.8  # of the life has passed when the connector fails
 PICTURE, REPORT, LOGS = "scan.png", "report.html", "logs"
@@ -79,10 +79,9 @@ def _age_a_panel(console: Console, scratch: Path) -> None:
     life = replace(life, joint=(day, JOINT_OHMS))
     console.print(f"\n3. {YEARS} years of a simulated panel, with two faults\n", style="bold")
     console.print(
-        "Slow: the cells wear, year by year. Sudden: at noon "
-        f"on {date_text(life.start + timedelta(days=day))}, a connector adds "
-        f"{1000 * JOINT_OHMS:g} mohm. The board, which scans once an hour here, is told of "
-        "neither. Its report says:\n"
+        f"The cells wear by about {100 * WEAR:g} % of their power a year. Then, at noon on "
+        f"{date_text(life.start + timedelta(days=day))}, a connector adds {1000 * JOINT_OHMS:g} "
+        "mohm. The board scans once an hour here, and is told of neither. Its report says:\n"
     )
     with show.progress("Ageing") as progress:
         write_logs(

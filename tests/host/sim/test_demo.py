@@ -5,6 +5,7 @@ import pytest
 from kneefit.cli import demo
 from kneefit.errors import KneefitError
 from kneefit.logs.history import load
+from kneefit.report import wording
 from kneefit.sim import own_files
 
 
@@ -18,10 +19,14 @@ def test_the_demo_tells_the_whole_story_in_any_folder(cli, tmp_path, monkeypatch
     assert code == 0
     for part in "true 0.2677", "±", "RMSE  2.05", "Worth a look", str(folder / "report.html"):
         assert part in out
-    assert re.search(r"rs_risen: .* suddenly, .* 2023.*\n.*\n  fill_lost: .* slowly", out)
+    (day,) = re.findall(r"at noon on (\d+ \w+ 2023)", " ".join(out.split()))
+    assert re.search(rf"rs_risen: .* suddenly, and was flagged on {day}.*\n.*URGENT", out)
+    assert re.search(r"fill_lost: .*\. It was flagged on", out)
     assert list(tmp_path.iterdir()) == [folder]
     assert (folder / "scan.png").read_bytes().startswith(b"\x89PNG")
-    assert "Worth a look" in (folder / "report.html").read_text(encoding="utf-8")
+    page = wording.plain((folder / "report.html").read_text(encoding="utf-8"))
+    figures = re.findall(r"[\d.]+ \+- [\d.]+ \S+|[\d.]+ W of [\d.]+ W", out.split("Barn roof")[1])
+    assert len(figures) >= 4 and all(figure in page for figure in figures)
     assert len(load(folder / "logs")[0].days) > 100
 
 
