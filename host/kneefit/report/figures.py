@@ -1,6 +1,7 @@
 """What the judge found in one history, gathered for the report. Nothing here decides anything."""
 
 import math
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ from kneefit_core.summary import DaySummary
 RECENT_DAYS = 30
 BRIGHT = 0.7  # of a day's best
 _POOLED_SCANS = 200
+_SEARCHED_SCANS = 20_000
 _SIMULATED = " (simulated)"
 
 
@@ -44,7 +46,7 @@ class Figures:
     outcomes: Counter[str]  # every scan by its status, "ok" included
     recent_outcomes: Counter[str]
     recent_faults: list[Fault]
-    accepted: np.ndarray  # the places of the present panel's accepted scans
+    accepted: np.ndarray  # the places of the present panel's last accepted scans
 
     @property
     def name(self) -> str:
@@ -180,13 +182,15 @@ def measure(
     days = [day.summary for day in history.days]
     timeline = place(history.days, replayed=bool(source)) if days else None
     first = panel_began(history)
-    columns = history.scans.columns()
+    # A host may have kept a million scans, and the days have summed up all but the last of them.
+    last_summed_s = history.days[-1].elapsed_s if days else -1
+    summed = bisect_right(history.scans, last_summed_s, key=lambda scan: scan.elapsed_s)
+    start = max(0, summed - _SEARCHED_SCANS)
+    columns = history.scans[start:].columns()
+    unsummed = Counter(columns["status"][summed - start :].tolist())
     marks_s = [each.elapsed_s for each in history.changes if each.name == NEW_PANEL]
     began_s = max([history.days[first - 1].elapsed_s + 1 if first else 0, *marks_s])
-
-    # The ring drops old scans, so they are counted only where no summary has counted them.
-    last_summed_s = history.days[-1].elapsed_s if days else -1
-    unsummed = Counter(columns["status"][columns["elapsed_s"] > last_summed_s].tolist())
+    own = columns["elapsed_s"] >= began_s
     since_s = history.days[-RECENT_DAYS - 1].elapsed_s if len(days) > RECENT_DAYS else -1
     return Figures(
         history=history,
@@ -197,12 +201,12 @@ def measure(
         timeline=timeline,
         first_judged=first,
         events=logged_events(history, timeline, first),
-        soundness=Soundness([], True) if source else examine(stored, columns, first),
+        soundness=Soundness([], True) if source else examine(stored, first),
         former_flags=[flag for flag in stored.flags if flag not in history.flags],
         outcomes=count_outcomes(days) + unsummed,
         recent_outcomes=count_outcomes(days[-RECENT_DAYS:]) + unsummed,
         recent_faults=[fault for fault in history.faults if fault.elapsed_s > since_s],
-        accepted=np.flatnonzero((columns["status"] == "ok") & (columns["elapsed_s"] >= began_s)),
+        accepted=start + np.flatnonzero(own & (columns["status"] == "ok")),
     )
 
 

@@ -2,14 +2,12 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from kneefit.logs.history import BoardHistory
 from kneefit.report import wording
 
 _DAY_S = 86400
 _LONGEST_OPEN_S = 2 * _DAY_S  # a board ends a day within 25 hours of running
-STALE_DAYS = 14
+_STALE_DAYS = 14
 _UNCOUNTED_SHARE = 0.25  # of the scans; power cuts lose far fewer from the days' counts
 _LOST_SHARE = 0.25  # of the days, or of the last month's
 _MONTH = 30
@@ -23,9 +21,9 @@ class Soundness:
     trusted: bool
 
 
-def examine(history: BoardHistory, columns: dict[str, np.ndarray], first_day: int) -> Soundness:
+def examine(history: BoardHistory, first_day: int) -> Soundness:
     """`first_day` is the index of the day on which the board's present log began."""
-    doubts = [_cut_short(history, columns, first_day), _many_lost(history, first_day)]
+    doubts = [_cut_short(history, first_day), _many_lost(history, first_day)]
     warnings = [doubt for doubt in doubts if doubt]
     trusted = not warnings
     if history.damaged:
@@ -42,7 +40,7 @@ def examine(history: BoardHistory, columns: dict[str, np.ndarray], first_day: in
     return Soundness(warnings, trusted)
 
 
-def _cut_short(history: BoardHistory, columns: dict[str, np.ndarray], first_day: int) -> str:
+def _cut_short(history: BoardHistory, first_day: int) -> str:
     """Whether the board went on after the last day that the log has."""
     days, scans = history.days[first_day:], history.scans
     later = [each[-1] for each in (scans, history.faults, history.changes) if len(each)]
@@ -60,15 +58,15 @@ def _cut_short(history: BoardHistory, columns: dict[str, np.ndarray], first_day:
     long = wording.duration(passed_s / _DAY_S)
     if ran_s > _LONGEST_OPEN_S:
         return f"The file of days is cut short: the log goes on {long} past its last day. {mend}"
-    if days and len(scans) and columns["elapsed_s"][0] > days[-1].elapsed_s:
+    if days and len(scans) and scans[0].elapsed_s > days[-1].elapsed_s:
         # Time is lost with the records of a board that boots daily, but the count of scans is not.
         counts = [day.summary.accepted + sum(day.summary.refused.values()) for day in days]
-        uncounted = int(columns["sequence"][0]) - sum(counts)
+        uncounted = scans[0].sequence - sum(counts)
         if uncounted > max(2 * max(counts), _UNCOUNTED_SHARE * sum(counts)):
             return (
                 f"The file of days is cut short: {uncounted:,} later scans are in no day. {mend}"
             )
-    if passed_s > STALE_DAYS * _DAY_S:
+    if passed_s > _STALE_DAYS * _DAY_S:
         return f"The board was off for {long}, and has not finished a day since."
     return ""
 

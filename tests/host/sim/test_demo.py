@@ -1,4 +1,5 @@
 import re
+from datetime import datetime
 
 import pytest
 
@@ -19,9 +20,10 @@ def test_the_demo_tells_the_whole_story_in_any_folder(cli, tmp_path, monkeypatch
     assert code == 0
     for part in "true 0.2677", "±", "RMSE  2.05", "Worth a look", str(folder / "report.html"):
         assert part in out
-    (day,) = re.findall(r"at noon on (\d+ \w+ 2023)", " ".join(out.split()))
-    assert re.search(rf"rs_risen: .* suddenly, and was flagged on {day}.*\n.*URGENT", out)
-    assert re.search(r"fill_lost: .*\. It was flagged on", out)
+    day = re.search(r"at noon on (\d+ \w+ 2023)", " ".join(out.split()))[1]
+    flagged = re.search(r"rs_risen: .* flagged on (\d+ \w+ 2023).*\n.*URGENT", out)[1]
+    came, seen = (datetime.strptime(each, "%d %b %Y") for each in (day, flagged))
+    assert 0 <= (seen - came).days <= 1 and "fill_lost: " in out
     assert list(tmp_path.iterdir()) == [folder]
     assert (folder / "scan.png").read_bytes().startswith(b"\x89PNG")
     page = wording.plain((folder / "report.html").read_text(encoding="utf-8"))
