@@ -194,3 +194,17 @@ def test_keyed_curves_may_each_have_voltages_of_their_own(read):
         assert_same(first)
         assert_same(second, VOLTS * 0.9)
     assert second.time.month == 2
+
+
+def test_a_long_parquet_table_keeps_its_gaps_and_its_conditions(read):
+    arrow, parquet = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    count = 300  # curves, which fill several blocks
+    amps = np.tile(AMPS, count).tolist()
+    amps[5000], amps[8000] = None, 9.9e37
+    light = np.repeat(500.5 + np.arange(count), len(AMPS)).astype(np.float32)
+    sink = arrow.BufferOutputStream()
+    parquet.write_table(arrow.table({"G": light, "V": np.tile(VOLTS, count), "I": amps}), sink)
+    curves = read(sink.getvalue().to_pybytes())
+    assert [curve.irradiance for curve in curves] == [500.5 + k for k in range(count)]
+    assert [k for k, curve in enumerate(curves) if curve.warnings] == [5000 // 30, 8000 // 30]
+    assert_same(curves[-1])

@@ -128,3 +128,8 @@ def test_voc_before_a_file_is_still_the_switch_for_the_window(cli, file, tmp_pat
 def test_an_impossible_rating_is_a_wrong_call(cli, file, rating):
     outcome = cli("fit", file(traced(SILICON)), *rating.split())
     assert (outcome.code, outcome.out) == (2, "")
+
+
+def test_a_string_with_one_modules_label_is_not_judged(cli, file):
+    out = cli("fit", file(traced(SILICON, cells=3)), "--voc", 37.7).out
+    assert "not judged for weak: the voltage is too high" in out
