@@ -51,7 +51,7 @@ def rough(value: float, unit: str = "", signed: bool = False) -> str:
     """Two significant digits, for what comes with no interval."""
     factor, unit = scale(value, unit) if unit != "W" or value > 1 else (1.0, unit)
     value *= factor
-    decimals = max(0, 1 - math.floor(math.log10(abs(value)))) if value else 0
+    decimals = max(0, 1 - math.floor(math.log10(abs(float(f"{value:.2g}"))))) if value else 0
     return fixed(value, decimals, unit, signed)
 
 
