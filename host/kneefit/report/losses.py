@@ -8,6 +8,7 @@ from kneefit.report import wording
 from kneefit.report.figures import Figures
 from kneefit.report.findings import Finding
 from kneefit.report.trend import FIGURES_OF, Measure
+from kneefit_core.flags import NO_POWER, SHADED
 from kneefit_core.opinion import LOSSES
 
 # Of each loss: its title, what causes it, and what it takes to see it.
@@ -65,10 +66,17 @@ def sentence(figures: Figures, total: Measure) -> str:
 
 
 def steps(figures: Figures) -> list[Step]:
-    """The rows, whose amounts add up as they are shown. None if no loss can be seen."""
-    if not (figures.timeline and figures.evident_at and "total" in figures.now):
+    """The rows, whose amounts add up as they are shown.
+
+    There are none if no loss can be seen, or if a flag says that the power is not what they give.
+    """
+    opinion, now = figures.opinion, figures.now
+    beside = {NO_POWER, SHADED, *(flag for flag in FIGURES_OF if FIGURES_OF[flag][-1] not in now)}
+    if not (figures.timeline and figures.evident_at and "total" in now) or beside & {
+        *opinion.flags
+    }:
         return []
-    opinion, label = figures.opinion, figures.timeline.label
+    label = figures.timeline.label
     first, unit = (opinion.watts, "W") if 0 < opinion.watts < math.inf else (100.0, "%")
     rated = figures.rating.p_mp if figures.rating and opinion.at_stc else None
     decimals = 2 if first < 10 else 1 if first < 1000 else 0
@@ -81,15 +89,20 @@ def steps(figures: Figures) -> list[Step]:
         rows.append((title, "when first measured", rated, level, share, style))
     rows.append(("At first", label(figures.evident_at[0]), 0, level, "", "whole"))
     for name, (title, cause, need) in CAUSES.items():
-        if part := figures.now.get(name):
+        if part := now.get(name):
             after = level - round(part.value * first, decimals)
             style = "part" if part.is_positive else "part slight"
             rows.append((title, cause, level, after, _change(part), style))
             level = after
         else:
             rows.append((title, cause, level, level, _lack(figures, name) or need, "unseen"))
-    last = max([figures.evident_at[-1], *(event.at for event in figures.events if event.sudden)])
-    rows.append(("Now", label(last), 0, level, _change(figures.now["total"]), "whole"))
+    last = max(
+        [
+            figures.evident_at[-1],
+            *(event.at for event in figures.events if event.flag in FIGURES_OF),
+        ]
+    )
+    rows.append(("Now", label(last), 0, level, _change(now["total"]), "whole"))
 
     scale = 100 / max(first, *(max(row[2:4]) for row in rows))
     return [

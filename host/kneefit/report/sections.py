@@ -15,7 +15,7 @@ from kneefit.report.chart import Chart
 from kneefit.report.figures import Figures
 from kneefit.report.findings import size_text
 from kneefit.report.timeline import date_text
-from kneefit.report.trend import LEAST_RATE_SPAN_DAYS, Measure
+from kneefit.report.trend import FIGURES_OF, LEAST_RATE_SPAN_DAYS, Measure
 from kneefit.report.verdict import Level, Verdict
 from kneefit_core.flags import NO_POWER
 
@@ -171,7 +171,7 @@ class Assessment:
                 title, how = FLAGS[event.flag].title, "the flag came down"
             if event.flag in FLAGS and event.raised:
                 how, style = "the flag went up", "fault"
-                if 0 < event.size < math.inf:
+                if 0 < event.size < math.inf and event.flag in FIGURES_OF:
                     how += f" at {size_text(event.flag, Measure(event.size, math.nan))}"
             rows.append((title, how, self.figures.date(event, clock=True), style))
         return rows

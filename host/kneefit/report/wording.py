@@ -56,10 +56,10 @@ def rough(value: float, unit: str = "", signed: bool = False) -> str:
 
 
 def watts_of(watts: float, whole: float) -> str:
-    """Such as `5.6 W of 226 W`, or the cost alone if the whole is not known."""
+    """Such as `5.6 W of 226 W`. A cost is never more than the whole, which may be unknown."""
     if not 0 < whole < math.inf:
         return rough(watts, "W")
-    return f"{rough(watts, 'W') if watts < whole else amount(whole, 'W')} of {amount(whole, 'W')}"
+    return f"{rough(watts, 'W')} of {amount(whole, 'W')}" if watts < whole else amount(whole, "W")
 
 
 def percent(share: Measure, signed: bool = False) -> str:

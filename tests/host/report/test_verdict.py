@@ -82,7 +82,13 @@ def test_a_slight_slow_rise_warns_of_no_fire_and_a_danger_comes_before_lost_watt
 
 def test_the_cost_is_never_more_than_the_panel_gives(assessed):
     board = assessed(findings={"no_power": (2.0, 200.0, True), "rs_risen": (3.0, 120.0, True)})
-    assert board.cost_watts == pytest.approx(200, rel=1e-3)
+    assert board.cost_watts == pytest.approx(200, rel=1e-3) and "200 W of" not in said(board)
+
+
+@pytest.mark.parametrize("flag", ["no_power", "shaded", "current_lost"])
+def test_no_picture_shows_the_power_as_whole_beside_a_flag_that_denies_it(assessed, flag):
+    assert "Where the power went" in shown(assessed())
+    assert "Where the power went" not in shown(assessed(findings={flag: (0.5, 100.0, True)}))
 
 
 def test_a_weak_panel_is_priced_against_a_sound_one_and_says_what_was_assumed(assessed):
