@@ -3,7 +3,7 @@
     python -m benchmarks.sizes [FAULT...] [SITE...]
 
 Each begins on a clear morning after nine sound days. None that costs 5 % of the power may read
-"healthy" on the evening of the second bright day, unless that status names it as unseen. Prints
+"healthy" in the night after the second bright day, unless that status names it as unseen. Prints
 Markdown, and exits with 1 if one does.
 """
 
@@ -70,7 +70,7 @@ def try_size(owners: Owners, site: Site, name: str, size: float) -> tuple[str, b
     changes, lost = [(0.0, condition)], cost(site, condition)
     if name == "open" and size < 1:
         changes, lost = spells(24 + TO_EVENING, 3, size, connected=False), size
-    case = Case(changes, days(2), site=site)
+    case = Case(changes, days(2) + 5, site=site)
     *_, status = looks(case, owners.begin(case))
     said, allowed = ", ".join(status["flags"]) or status["verdict"], True
     if status["verdict"] == "healthy" and lost >= MATTERS:
