@@ -42,13 +42,16 @@ def run(name: str, owners: Owners, out: Path, in_full: bool) -> bool:
     raised = [change.name for change in history.changes if change.raised]
     flags = statuses[-1]["flags"]
     wrong = objection(case, statuses, raised, " ".join(FLAGS[flag].check for flag in flags))
+    level, verdict = report.verdict.level.name.lower(), statuses[-1].get("verdict")
+    if not wrong and (set(report.verdict.flags) != set(flags) or verdict not in (level, None)):
+        wrong = "the report and the board disagree"
     if in_full or wrong:
         later = [scan for scan in history.scans if scan.boot >= first_boot]
         print(*lines, sep="\n")
         print("  scans:", dict(Counter(scan.estimate.status for scan in later)))
         print("  faults:", dict(Counter(fault.name for fault in history.faults)))
         print("  report:", *report.verdict.reasons)
-    verdicts = f"board {statuses[-1].get('verdict')}, report {report.verdict.level.name.lower()}"
+    verdicts = f"board {verdict}, report {level}"
     outcome = f"WRONG: {wrong}" if wrong else "right"
     print(f"{name:22} {outcome}; {verdicts}, {flags}; {time.process_time() - began_s:.1f} s")
     return not wrong

@@ -199,6 +199,9 @@ HARMLESS = {
         advice="snow",
         verdicts="unknown",
     ),
+    "snow-in-the-dark": Case(
+        [(-8, Condition(shade=(1, 1, 0)))], days(1), also="voltage_lost shaded", advice="snow"
+    ),
     "post-shadow": Case(daily(5, 7, 9.5, Condition(shade=(1, 1, 0.35))), days(5)),
     "van": Case(parking(5), days(5), verdicts=_UNFLAGGED),
 }

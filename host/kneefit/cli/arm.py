@@ -1,10 +1,8 @@
 """`kneefit arm`."""
 
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-
-from kneefit.cli.port import PortOption, TimeoutOption, confirm
+from kneefit.cli.port import PortOption, TimeoutOption, YesOption, confirm
 from kneefit.device.client import Client
 from kneefit.device.ports import find_port
 from kneefit.errors import KneefitError
@@ -20,7 +18,7 @@ Arming lets the power stage switch: now, and after every restart until you disar
 
 def command(
     port: PortOption = None,
-    yes: Annotated[bool, typer.Option("--yes", help="Do not ask for confirmation.")] = False,
+    yes: YesOption = False,
     timeout: TimeoutOption = None,
 ) -> None:
     """Let a board's power stage switch. Until then it only measures."""

@@ -1,10 +1,6 @@
 """`kneefit new-panel`."""
 
-from typing import Annotated
-
-import typer
-
-from kneefit.cli.port import PortOption, TimeoutOption, confirm
+from kneefit.cli.port import PortOption, TimeoutOption, YesOption, confirm
 from kneefit.device.client import Client
 from kneefit.device.ports import find_port
 from kneefit.logs.text import printable, title
@@ -21,7 +17,7 @@ If the new panel has another cell count or rating, change [panel] in the board f
 
 def command(
     port: PortOption = None,
-    yes: Annotated[bool, typer.Option("--yes", help="Do not ask for confirmation.")] = False,
+    yes: YesOption = False,
     timeout: TimeoutOption = None,
 ) -> None:
     """Tell a board that its panel was replaced, or that one was added or taken away."""

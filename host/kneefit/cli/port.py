@@ -29,6 +29,7 @@ PortOption = Annotated[
         "By default, kneefit finds the board that is plugged in.",
     ),
 ]
+YesOption = Annotated[bool, typer.Option("--yes", help="Do not ask for confirmation.")]
 TimeoutOption = Annotated[
     float | None,
     typer.Option(
