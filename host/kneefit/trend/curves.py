@@ -47,8 +47,9 @@ def examine_files(files: Sequence[Path], options: ReadOptions, jobs: int | None)
     with workers.start(jobs, None) as pool:
         if sum(path.stat().st_size for path in files if path.is_file()) > _LONG_BYTES:
             pool.prepare(_scans, [])
-        # Another process cannot read this one's pipes.
-        readers = pool if all(path.is_file() for path in files) else workers.Workers()
+        # A few files are not worth the way there and back, and only this process has its pipes.
+        are_many = len(files) > _FILES_A_TASK and all(path.is_file() for path in files)
+        readers = pool if are_many else workers.Workers()
         read = chain.from_iterable(readers.map(_read, _pieces(files, _FILES_A_TASK), options))
         curves = settled(list(chain.from_iterable(with_times(read, options.date_order))))
         estimates = chain.from_iterable(pool.map(_scans, _pieces(curves, _CURVES_A_TASK)))
