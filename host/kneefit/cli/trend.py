@@ -74,8 +74,10 @@ def command(
 ) -> None:
     """Judge panels by their curves over time, or by a controller's log, as a board would.
 
-    The time of a curve comes from a column, the file's settings or the file's name. Several
-    panels are told apart by a column, a setting or a folder, and are compared with each other.
+    A curve's time comes from a column, the file's settings or the file's name.
+
+    Panels are told apart by a column, a setting or a folder, and are compared.
+
     A log needs the time, the panel's voltage, and its current or power.
     """
     page = out and checked_page(out)

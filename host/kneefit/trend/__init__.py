@@ -25,6 +25,7 @@ from kneefit_core.health.standing import Rating
 __all__ = ["assess_curves", "assess_files", "assess_panels"]
 
 _PAGES = (".html", ".htm")  # an earlier report may lie beside the curves
+_NEITHER = "it holds neither a log nor an I-V curve"
 
 
 def assess_curves(
@@ -70,6 +71,9 @@ def assess_files(
     found = examine_files(files, options, jobs) if files else []
     unread = {each.file: each.cause for each in found if each.estimate.status == "unreadable"}
     has_curves = any(each.estimate.status != "unreadable" for each in found)
+    if logs and not any(each.estimate.status in ("ok", "shaded") for each in found):
+        unread = {each.file: each.cause or _NEITHER for each in found}
+        has_curves = False
     if not (logs or has_curves):
         causes = [": ".join(each) for each in (refused | unread).items()]
         raise KneefitError(printable(causes[0] if causes else "no curve was found", 2000))

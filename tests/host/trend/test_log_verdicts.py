@@ -90,6 +90,16 @@ def test_each_input_is_a_panel_and_the_worst_comes_first(cli, tmp_path):
     assert [(r["name"], r["flags"]) for r in results] == [("PV2", ["voltage_lost"]), ("PV1", [])]
 
 
+def test_a_short_file_among_a_loggers_others_is_no_panel_of_its_own(cli, tmp_path):
+    log = logs.days(9, fills=False)
+    for name, rows in {"a": slice(800), "b": slice(800, 806), "c": slice(806, 807)}.items():
+        columns = log.times[rows], log.volts[rows], log.amps[rows]
+        logs.table(tmp_path / f"{name}.csv", "time,volts,amps", *columns)
+    (result,) = trend(cli, tmp_path)
+    (warning,) = result["warnings"]
+    assert result["verdict"] == "healthy" and "c.csv" in warning
+
+
 def test_the_output_says_what_was_taken_and_what_a_log_cannot_show(cli, tmp_path):
     path = logs.vrm(tmp_path / "log.csv", logs.days())
     (tmp_path / "notes.txt").write_text("cleaned the glass")

@@ -67,14 +67,16 @@ def sort_files(
     """Read those files that are logs, or with `all_logs` every one."""
     given = {"voltage": options.voltage_column, "current": options.current_column, **columns}
     named = {kind: name for kind, name in given.items() if name}
-    result, tables = Sorted(), []
+    result, tables = Sorted(), list[LogTable]()
     for path in files:
         with result.reading(path):
-            found = _tables(path, options, named, all_logs)
-            for table in found:
-                table.read()
-            tables += found
-            result.others += [path] * (not found)
+            tables += _read(path, _tables(path, options, named, all_logs, set()), result)
+    if layouts := {tuple(table.headings) for table in tables if any(table.headings)}:
+        # A logger's first or last file may be too short to be known by its rows.
+        others, result.others = result.others, []
+        for path in others:
+            with result.reading(path):
+                tables += _read(path, _tables(path, options, named, False, layouts), result)
     for name, own in list(by_panel(_pieces(tables, options, named, result))):
         with result.reading(own[0].files[0]):
             result.panels.append(_finished(joined(name, own), "voltage" in named))
@@ -83,9 +85,21 @@ def sort_files(
     return result
 
 
+def _read(path: Path, tables: list[LogTable], result: Sorted) -> list[LogTable]:
+    for table in tables:
+        table.read()
+    result.others += [path] * (not tables)
+    return tables
+
+
 def _tables(
-    path: Path, options: ReadOptions, named: Mapping[str, str], is_log: bool
+    path: Path,
+    options: ReadOptions,
+    named: Mapping[str, str],
+    is_log: bool,
+    layouts: set[tuple[str, ...]],
 ) -> list[LogTable]:
+    """Those of a file that are logs. One with the headings of a known log is one too."""
     if is_log:
         found = [LogTable(path, each, options, named) for each in open_sheets(path, options)]
         if not found:
@@ -97,7 +111,7 @@ def _tables(
         found = [LogTable(path, each, options, named) for each in open_sheets(path, options)]
     except (KneefitError, OSError):  # the reader of curves will say what is wrong
         return []
-    return [each for each in found if each.is_log()]
+    return [t for t in found if t.is_log() or (t.is_brief and tuple(t.headings) in layouts)]
 
 
 def _pieces(

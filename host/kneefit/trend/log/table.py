@@ -50,7 +50,7 @@ class LogTable:
     def __init__(self, path: Path, sheet: Sheet, options: ReadOptions, named: Mapping[str, str]):
         self.file, self._options = str(path), options
         self._sheet: Sheet | None = sheet
-        self._headings, self._decimal = sheet.headings, sheet.decimal
+        self.headings, self.decimal = sheet.headings, sheet.decimal
         self._named = {kind: name for kind, name in named.items() if kind != "time"}
         self._time = self._column("--time-column", named.get("time"))
         self.clock = Clock(sheet, self._time, path.stem)
@@ -60,6 +60,7 @@ class LogTable:
         self._keys, self._texts = Words(), Words()
         self._columns: dict[int, array] = {}
         self._inputs: list[Input] = []
+        self.is_brief = False  # too much so for `is_log` to tell
 
     def is_log(self) -> bool:
         """Whether its first rows are readings over hours, and not the points of curves."""
@@ -67,7 +68,7 @@ class LogTable:
             return True
         assert self._sheet
         rows = self._sheet.sample
-        if _is_a_tracers(self._headings, rows[0]):
+        if _is_a_tracers(self.headings, rows[0]):
             return False
         if self._key is not None:
             rows = [row for row in rows if row[self._key :][:1] == rows[0][self._key :][:1]]
@@ -80,20 +81,23 @@ class LogTable:
         in_minutes = len(known) >= _LEAST_ROWS and usual_step_s(known) == 60
         if len(known) < 2 or (share_times and not in_minutes):
             return False
-        of_a_controller = any(_OF_A_CONTROLLER.search(fold(each)) for each in self._headings)
+        of_a_controller = any(_OF_A_CONTROLLER.search(fold(each)) for each in self.headings)
         is_lasting = np.ptp(known) >= _LEAST_SPAN_S or len(known) >= _LEAST_ROWS
-        if usual_step_s(known) < 0.5 or not (is_lasting or of_a_controller):
+        if usual_step_s(known) < 0.5:
             return False
         try:
-            signals = find_inputs(self._headings, self._named)[0].signals
+            signals = find_inputs(self.headings, self._named)[0].signals
         except KneefitError:  # reading it as a log will say which columns to name
             return of_a_controller or _is_a_slow_beat(known)
         flow = signals.get("current") or signals["power"]
         volts, amps = (
-            values_of(block(each.column), each.heading, each.kind, self._decimal)
+            values_of(block(each.column), each.heading, each.kind, self.decimal)
             for each in (signals["voltage"], flow)
         )
-        return not _are_sweeps(times_s, volts, np.abs(amps))
+        if _are_sweeps(times_s, volts, np.abs(amps)):
+            return False
+        self.is_brief = not (is_lasting or of_a_controller)
+        return not self.is_brief
 
     def read(self) -> None:
         """Go through the whole table, and keep the columns that are needed."""
@@ -109,15 +113,15 @@ class LogTable:
             if self.is_long and self._value is not None:
                 self._texts.take(block(self._value))
             for column, signal in signals.items():
-                values = values_of(block(column), signal.heading, signal.kind, self._decimal)
+                values = values_of(block(column), signal.heading, signal.kind, self.decimal)
                 self._columns.setdefault(column, array("f")).frombytes(values.tobytes())
                 if signal.kind == "voltage" and np.isnan(values).any():
                     self._check_still_holds(column, block(column))
 
     def _check_still_holds(self, column: int, cells: Sequence[str]) -> None:
         """Exports that were joined into one file may have their columns in different orders."""
-        own = self._headings[column]
-        if others := set(filter(None, self._headings)).intersection(cells) - {own}:
+        own = self.headings[column]
+        if others := set(filter(None, self.headings)).intersection(cells) - {own}:
             raise KneefitError(
                 f'the column "{own}" becomes "{min(others)}" further down; split the file there'
             )
@@ -140,15 +144,11 @@ class LogTable:
                 each = replace(each, name=f"{key} {each.name}".strip())
                 yield readings_of(each, series, self.file, self._options, on_change=False)
 
-    @property
-    def decimal(self) -> str:
-        return self._decimal
-
     def _groups(self) -> Iterator[tuple[str, np.ndarray | slice]]:
         if self._key is None or (len(self._keys.places) == 1 and not self.is_long):
             yield "", slice(None)
             return
-        codes, heading = self._keys.codes(), self._headings[self._key]
+        codes, heading = self._keys.codes(), self.headings[self._key]
         for name, code in self._keys.places.items():
             if name and name != heading:  # the headings may come again
                 numbered = name.isdigit() and not self.is_long
@@ -156,7 +156,7 @@ class LogTable:
 
     def _find_inputs(self, sheet: Sheet) -> list[Input]:
         try:
-            return find_inputs(self._headings, self._named)
+            return find_inputs(self.headings, self._named)
         except NoPanel as error:
             clock = Clock(sheet, self._time, "2000-01-01")
             clock.take(columns_of(sheet.sample))
@@ -166,25 +166,25 @@ class LogTable:
 
     def _has_inputs(self) -> bool:
         try:
-            return bool(find_inputs(self._headings, {}))
+            return bool(find_inputs(self.headings, {}))
         except KneefitError as error:
             return not isinstance(error, NoPanel)
 
     def _matching(self, pattern: re.Pattern[str]) -> int | None:
-        return next((k for k, h in enumerate(self._headings) if pattern.fullmatch(fold(h))), None)
+        return next((k for k, h in enumerate(self.headings) if pattern.fullmatch(fold(h))), None)
 
     def _column(self, option: str, wanted: str | None) -> int | None:
         if wanted is None:
             return None
-        if (column := choose(self._headings, wanted)) is None:
-            raise KneefitError(f"{option} {wanted} is not one of: {listed(self._headings)}")
+        if (column := choose(self.headings, wanted)) is None:
+            raise KneefitError(f"{option} {wanted} is not one of: {listed(self.headings)}")
         return column
 
     def _panel_column(self, sheet: Sheet) -> int | None:
         if wanted := self._options.panel_column:
             return self._column("--panel-column", wanted)
         column = self._matching(_PANEL)
-        if column is None or (fold(self._headings[column]) == "mppt" and "VPV" in self._headings):
+        if column is None or (fold(self.headings[column]) == "mppt" and "VPV" in self.headings):
             return None
         names = set(columns_of(sheet.sample)(column))
         is_state = any(re.search(r"^\d+[.,]\d|^o(n|ff)$|limit|track", fold(n)) for n in names)
