@@ -70,6 +70,11 @@ def warnings(board: Table) -> Iterator[str]:
             f"{amps:.3g} A, and a larger current is the fault sensor_clipped; if the panel can "
             f"give more, fit a smaller shunt{narrow}"
         )
+    if board["chip"] == "esp32" and board.get("network"):
+        yield (
+            "network: Wi-Fi leaves MicroPython about 110 KiB on an ESP32 without PSRAM, which is "
+            "too little for kneefit; use a module with PSRAM, and MicroPython's SPIRAM image"
+        )
 
 
 def reaches_current(board: Table, name: str) -> bool:

@@ -349,3 +349,9 @@ def test_a_rating_is_kept_only_if_it_is_given(load):
 def test_a_rating_that_no_panel_has_is_refused(load, panel, complaint):
     with pytest.raises(KneefitError, match=complaint):
         load(f"[panel]\n{panel}", PICO)
+
+
+def test_an_esp32_with_wifi_is_told_that_it_needs_more_memory(load):
+    warnings = []
+    load('[network]\nssid = "shed"\nbroker = "127.0.0.1"', FUGU, warnings.append)
+    assert len(warnings) == 1 and "PSRAM" in warnings[0]
