@@ -23,6 +23,9 @@ WORDS = (
     "no_voltage",
     "voltage_lost",
     "cell_count",
+    "uneven",
+    "dim",
+    "no_rating",
 )
 LOSSES = ("current", "voltage", "resistance", "cells")
 _FIGURES = LOSSES + ("ohms", "sag")

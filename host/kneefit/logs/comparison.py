@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from kneefit.logs.history import BoardHistory
 from kneefit.logs.recorder import Recorder
 from kneefit_core import Estimate
-from kneefit_core.flags import VOLTAGE_LOST, WEAK
+from kneefit_core.flags import WEAK
 
 Scanned = Estimate | tuple[Estimate, float | None]  # perhaps with its irradiance
 
@@ -22,7 +22,7 @@ class Comparison:
     `ohms` is the resistance that was added in series, and `resistance_series` the fitted Rs
     before. `fill` is the share of the power that the cells have lost, and `voltage` the share of
     the voltage that has gone. `watts` has the cost of each flag in bright sun. With voltage lost
-    nothing else can be compared, and is NaN.
+    the resistance cannot be compared, and is NaN.
     """
 
     flags: list[str]
@@ -45,7 +45,8 @@ def compare(before: Iterable[Scanned], after: Iterable[Scanned]) -> Comparison |
     )
     history = BoardHistory("", "")
     health = Recorder(history).health
-    for visit in (old, new):
+    stepped = all(estimate.status == "shaded" for estimate, _ in new)
+    for visit in (old, new, new)[: 2 + stepped]:  # shade is flagged once it is seen to last
         for estimate, irradiance in sorted(visit, key=lambda pair: -max(0.0, pair[0].i_mp)):
             health.add(estimate, irradiance)
             health.skip(60_000)
@@ -57,12 +58,11 @@ def compare(before: Iterable[Scanned], after: Iterable[Scanned]) -> Comparison |
     flags = [flag for flag in opinion.flags if flag != WEAK and flag not in first.flags]
     if not (first.accepted and (flags or (last.accepted and last.anchored == first.anchored))):
         return None
-    lost = VOLTAGE_LOST in opinion.unseen.values()
     return Comparison(
         flags,
         opinion.uneven,
-        *(_UNSEEN if lost else figures.get("ohms", _UNSEEN)),
-        *(_UNSEEN if lost else figures.get("cells", _UNSEEN)),
+        *figures.get("ohms", _UNSEEN),
+        *figures.get("cells", _UNSEEN),
         figures.get("sag", _UNSEEN)[0],
         {flag: opinion.findings[flag][1] for flag in flags},
         first.resistance_series,

@@ -64,7 +64,6 @@ def replay_readings(
     volts: NDArray[np.floating],
     amps: NDArray[np.floating],
     irradiance: NDArray[np.floating] | None = None,
-    cell_temp_c: NDArray[np.floating] | None = None,
     limited: NDArray[np.bool_] | None = None,
     name: str = "",
     rating: Rating | None = None,
@@ -72,8 +71,7 @@ def replay_readings(
     """The history that a board would have logged beside a controller with these readings.
 
     They are in order of time, in seconds since 1970. Time with no readings is not judged. Unless
-    `limited` says so, no full battery excuses a day with no power. The temperature is not used: a
-    controller's voltage follows it too loosely, and the season stands in for it.
+    `limited` says so, no full battery excuses a day with no power.
     """
     history = BoardHistory("log", name)
     if not len(times_s):

@@ -3,6 +3,8 @@
 This runs for each of thousands of curves, so it avoids numpy's slow median, mean and unique.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from kneefit.curves import Curve
@@ -23,6 +25,7 @@ _WHOLE_POINTS = 60
 # and dirt stay below it, and must be measured.
 _STEP = 0.12
 _FAR_LEFT = 0.35  # of Vmp
+_FLAT_PARTS = np.linspace(0.0, 0.8, 5)  # of Vmp
 # Right of the knee the voltage hardly feels a wavering light, so a far smaller hollow is a step.
 _FOOT = 0.7  # of Isc: the curve's foot has less current than this
 # One bypassed substring leaves a hollow of about 4 V, and a tracer's own kinks reach 0.5 % of Voc.
@@ -51,6 +54,7 @@ def scan_of(curve: Curve) -> Estimate:
     status = estimate.status
     if status == "ok":
         far_volts, estimate.i_far = _far_left(volts, amps, estimate.v_mp)
+        estimate.sigma["i_far"] = _waver(volts, amps, estimate.v_mp)
         status = "shaded" if estimate.i_far > (1 + _STEP) * current(estimate, far_volts) else "ok"
     elif (
         deepest < _PLAIN_STEP
@@ -109,6 +113,17 @@ def _far_left(volts: Floats, amps: Floats, v_mp: float) -> tuple[float, float]:
     if first == end:
         return 0.0, np.nan
     return float(volts[(first + end) // 2]), _middle(amps[first:end])
+
+
+def _waver(volts: Floats, amps: Floats, v_mp: float) -> float:
+    """How far the current climbs along the flat part, which only a changing light makes it do."""
+    edges = np.searchsorted(volts, _FLAT_PARTS * v_mp).tolist()
+    lowest, climb = np.inf, 0.0
+    for first, end in pairwise(edges):
+        if first < end:
+            middle = _middle(amps[first:end])
+            lowest, climb = min(lowest, middle), max(climb, middle - lowest)
+    return climb
 
 
 def _hollows(volts: Floats, amps: Floats) -> tuple[float, bool]:

@@ -8,10 +8,10 @@ import struct
 from math import log, sqrt
 
 from ..estimate import NAN, Estimate
-from ..flags import RS_RISEN
-from .judge import BASELINE_DAYS, BASELINE_LAYOUT, Judge
-from .panel import DIODE_VOLTS
-from .track import DAY
+from ..flags import FILL_LOST, RS_RISEN
+from .judge import BASELINE_DAYS, BASELINE_LAYOUT, CELLS, Judge
+from .panel import DIODE_VOLTS, Panel, peak_watts
+from .track import CHANGE, DAY, LEVEL
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ class Baseline:
         judge.end_day(day)
         if judge.days == LEARNING_DAYS and fault_ohms:
             judge.ohms -= fault_ohms
-            judge.drift.take_as_risen(fault_ohms)
+            _take_as_risen(judge, fault_ohms)
         self.load(judge.pack_baseline())
         self._judge = judge
 
@@ -113,9 +113,9 @@ class Baseline:
             ohms, sigma = self.rise() if self.established else (0.0, 0.0)
             judge.days = self.days
             judge.ohms = self.resistance_series if self.established else self._numbers[4]
-            judge.inherit(self.anchored, self._numbers[18], self.amps, ohms, sigma)
+            inherit(judge, self.anchored, self._numbers[18], self.amps, ohms, sigma)
             if self.risen:
-                judge.inherit_flag(RS_RISEN, ohms, False)
+                inherit_flag(judge, RS_RISEN, ohms, False)
         return judge
 
     def pack(self) -> bytes:
@@ -135,6 +135,39 @@ class Baseline:
         fields = struct.unpack_from(BASELINE_LAYOUT, data)
         self.anchored, self.risen, self.days = bool(fields[0] & 1), bool(fields[0] & 2), fields[1]
         self._numbers, self._judge = fields[2:], None
+
+
+def inherit(
+    judge: Judge, anchored: bool, volts: float, amps: float, ohms: float, sigma: float
+) -> None:
+    """Go on from an older release, which knew a panel of this size with so many added ohms."""
+    drift, opinion = judge.drift, judge.opinion
+    drift.tracks, drift.bright_amps, drift.scanned = {}, 0.0, judge.minute
+    drift.restart(Panel(volts, amps, volts / DIODE_VOLTS), anchored)
+    _take_as_risen(judge, ohms)
+    judge.weight, judge.evident = judge.days * amps * amps, judge.minute
+    judge.evident_days = min(judge.days, 2)
+    opinion.amps, opinion.watts = amps, peak_watts(amps, volts, volts / DIODE_VOLTS, judge.ohms)
+    left = peak_watts(amps, volts, volts / DIODE_VOLTS, judge.ohms + ohms) / opinion.watts
+    opinion.figures["ohms"] = ohms, sigma
+    opinion.figures["resistance"] = 1.0 - left, sigma * amps * amps / opinion.watts
+
+
+def inherit_flag(judge: Judge, flag: str, size: float, sudden: bool) -> None:
+    """Let an older release's flag stand, though its limit was lower, until the fault halves."""
+    figure = {RS_RISEN: "ohms", FILL_LOST: "cells"}.get(flag, "sag")
+    judge.opinion.findings[flag] = judge.finding(flag, figure)[:2] + (sudden,)
+    if figure != "sag":
+        limit = CELLS if figure == "cells" else judge.rise_limit
+        judge.inherited[figure == "cells"] = min(1.0, size / limit)
+
+
+def _take_as_risen(judge: Judge, ohms: float) -> None:
+    """Count so much of the resistance as added since the start."""
+    panel, held = judge.drift.panel, judge.drift.track("held")
+    assert panel
+    held.state[CHANGE] += ohms / panel.unit
+    held.state[LEVEL] -= ohms / panel.unit if held.count else 0.0
 
 
 def typical_scan(day: "DaySummary") -> Estimate:

@@ -228,7 +228,8 @@ class Health:
         day, opinion = self._day.summary(), self.opinion
         day.opinion, day.flags, day.uneven = opinion, opinion.flags, opinion.uneven
         if day.resistance_series >= 0.0:
-            day.resistance_held, day.sigma["resistance_held"] = self._judge.drift.held()
+            added, sigma = opinion.figures.get("ohms", (0.0, 0.0))
+            day.resistance_held, day.sigma["resistance_held"] = self._judge.ohms + added, sigma
             if "cells" in opinion.figures:
                 day.fill_loss, day.sigma["fill_loss"] = opinion.figures["cells"]
         return day

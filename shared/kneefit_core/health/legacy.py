@@ -9,9 +9,10 @@ from math import exp, log
 
 from ..flags import FILL_LOST, RS_RISEN, VOLTAGE_LOST
 from ..summary import DaySummary
-from .baseline import BASELINE_BYTES, Baseline
+from .baseline import BASELINE_BYTES, Baseline, inherit, inherit_flag
+from .drift import RS_PER_KELVIN
 from .panel import Panel
-from .track import LEVEL
+from .track import CHANGE, DAY, LEVEL
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -46,21 +47,21 @@ def resume(judge: "Judge", state: bytes, running: bool) -> "tuple[DaySummary | N
     baseline.risen = False
     baseline.resume(judge)
     if reference[0] and days > 1:
-        judge.inherit(bool(anchored & 1), reference[0], best_amps, rise, 0.0)
+        inherit(judge, bool(anchored & 1), reference[0], best_amps, rise, 0.0)
         _take_reference(judge, reference, voltage)
     drift = judge.drift
     if risen or stepped > 0.0:
-        judge.inherit_flag(RS_RISEN, rise, stepped > 0.0)
+        inherit_flag(judge, RS_RISEN, rise, stepped > 0.0)
     if slow and (loss > 0.0 or marks & 2):
         for name in ("knee", "whole"):
-            drift.track(name).state[0] = -log(1.0 - min(loss, 0.9))
+            drift.track(name).state[CHANGE] = -log(1.0 - min(loss, 0.9))
         judge.opinion.figures["cells"] = loss, 0.0
     if marks & 2:
-        judge.inherit_flag(FILL_LOST, loss, False)
+        inherit_flag(judge, FILL_LOST, loss, False)
     if sag:
-        drift.track("voc").state[0] = -sag
+        drift.track("voc").state[CHANGE] = -sag
         judge.opinion.figures["sag"] = 1.0 - exp(-sag), 0.0
-        judge.inherit_flag(VOLTAGE_LOST, 1.0 - exp(-sag), True)
+        inherit_flag(judge, VOLTAGE_LOST, 1.0 - exp(-sag), True)
     return day, ended_wh
 
 
@@ -70,11 +71,13 @@ def _take_reference(judge: "Judge", reference: "tuple[float, ...]", voltage: flo
     volts, amps, diode = reference[:3]
     panel = Panel(volts, _FLAT_OF_PEAK * amps, diode)
     drift.restart(panel, drift.anchored)
-    drift.began = judge.minute - 7 * 1440
+    drift.began = judge.minute - 7 * DAY
     held, shape = list(reference[8:11]), list(reference[11:14])
     held[0] -= shape[0] * (1.0 - 1.0 / _FLAT_OF_PEAK)
     shape[0] /= _FLAT_OF_PEAK
-    held[2] -= 0.0025 * (held[0] - drift.change("held") * panel.unit)  # what `drift` assumes
+    held[2] -= RS_PER_KELVIN * (
+        held[0] - drift.change("held") * panel.unit
+    )  # what `drift` assumes
     for name, (level, per_load, per_kelvin) in (("held", held), ("shape", shape)):
         track = drift.track(name)
         known = level / panel.unit - track.change, _FLAT_OF_PEAK * per_load, 0.0

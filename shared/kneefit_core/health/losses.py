@@ -1,82 +1,114 @@
 """Share out what has changed among its causes, and price each with the model panel at its peak."""
 
-from math import exp, sqrt
+from math import exp, log, sqrt
 
-from .panel import peak_watts
+from ..flags import VOLTAGE_LOST
+from .drift import OTHER_VOLTAGE, kept_voltage
+from .panel import DIODE_VOLTS, TRADE, peak_watts
 from .track import LEVEL
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..opinion import Opinion
     from .drift import Drift
+    from .track import Track
 
-# Recombination lowers Voc by this many times what it adds to `held`. Without a thermometer that
-# passes for heat, so it is counted with the cells.
-_HIDDEN = 1.5
-_UNEVEN = 0.0035  # of Voc over the current: a sharper knee than this is worth a mention
+# Recombination is a second diode with twice the nNsVth. While it is weak, this share of what it
+# adds to `shape` shows in `held`; once it has taken over, all of it does.
+_WORN = 0.45
+# It also lowers Voc, by this many times what it adds to `held`. Without a thermometer that passes
+# for heat, so it is counted with the cells.
+_HIDDEN = 2.0
+_ROUGH = 0.3  # of a part that is inferred so, and not measured: its sigma
 # How far an irradiance sensor drifts, or is dirtier than the panel. With no scans the current also
 # depends on where the controller holds the panel, which is allowed as much again.
 _SENSOR = 0.02
+_UNEVEN = 0.0035  # of Voc over the current: a sharper knee than this is worth a mention
 
 
-def share_out(drift: "Drift", opinion: "Opinion", scanned: bool) -> None:
-    """Fill the opinion's `figures`, and the first power that they are shares of."""
-    tracks = {name: track for name, track in drift.tracks.items() if track.count}
+def share_out(drift: "Drift", opinion: "Opinion", scanned: bool, branches: float = 1.0) -> None:
+    """Fill the opinion's `figures`, and the first power that they are shares of.
+
+    `branches` is the share of the panels in parallel that are left, if the judge has found that.
+    """
+    tracks = {
+        name: track for name, track in drift.tracks.items() if track.count > 1 or track.change
+    }
     figures = opinion.figures = {}
-    sag = tracks.get("voc" if scanned and "voc" in tracks else "working")
+    sag = tracks.get("voc") if scanned or "working" not in tracks else None
+    sag = sag or tracks.get("working")
     if sag:
-        figures["sag"] = 1.0 - exp(sag.change), sag.sigma * exp(sag.change)
+        figures["sag"] = _lost(sag, 0.0)
     current = tracks.get("amps") or tracks.get("flash")
-    sensor = 0.0 if "flash" in tracks else _SENSOR if drift.panel else 2.0 * _SENSOR
-    unsure = sqrt(current.sigma**2 + sensor * sensor) if current else 0.0
+    sensor = 0.0 if drift.flashed else _SENSOR
     if not (drift.panel and "held" in tracks):
         if current:
-            figures["current"] = 1.0 - exp(current.change), unsure * exp(current.change)
+            figures["current"] = _lost(current, 2.0 * sensor)
         return
 
-    amps, volts, diode, ohms, opinion.at_stc = drift.first_panel()
-    first = peak_watts(amps, volts, diode, ohms)
+    # The model panel as it began. Each cause in turn changes it, and is charged what that costs.
     knee = tracks.get("whole") or tracks.get("knee")
+    amps, volts, diode, ohms = _first_panel(drift, tracks, opinion)
+    first = peak_watts(amps, volts, diode, ohms)
     opinion.amps, opinion.watts = amps, first * exp(-knee.state[LEVEL] if knee else 0.0)
-    left = 1.0  # of the first power, after the causes so far
+    left = branches
+    if branches < 1.0:
+        figures["current"] = 1.0 - branches, _ROUGH * _ROUGH * branches
+        return
     if current:
         amps *= exp(current.change)
         left = peak_watts(amps, volts, diode, ohms) / first
-        figures["current"] = 1.0 - left, left * unsure
-    voltage = sag if sag and drift.sagged and not sag.votes else tracks.get("volts")
+        figures["current"] = 1.0 - left, _lost(current, sensor)[1]
+    kept = kept_voltage(drift.change("voc"))
+    flagged = VOLTAGE_LOST in opinion.findings and drift.change("voc") < -0.5 * OTHER_VOLTAGE
+    voltage = tracks.get("volts") or (sag if kept < 1.0 or flagged else None)
     if voltage:
-        kept = exp(voltage.change)
-        if voltage is sag:  # whole cells are gone, with their diodes and their resistance
-            diode, ohms = diode * kept, ohms * kept
-        volts *= kept
+        if kept < 1.0 and (voltage.votes or voltage.minute < drift.jumped("voc")):
+            voltage = tracks["voc"]  # the thermometer's track takes days to follow a step
+        volts, diode, ohms = volts * exp(voltage.change), diode * kept, ohms * kept
         before, left = left, peak_watts(amps, volts, diode, ohms) / first
         figures["voltage"] = before - left, left * voltage.sigma
 
-    # A resistor raises both the held and the fitted Rs. Wear raises only the first, and uneven
-    # light only the second.
-    unit = drift.panel.unit
-    held, sigma = unit * tracks["held"].change, unit * tracks["held"].sigma
-    shape = unit * drift.change("shape")
-    fitted = held - shape
-    resistor = min(held, fitted, key=abs) if held * fitted > 0.0 else 0.0
-    figures["ohms"] = resistor, sigma
-    before, left = left, peak_watts(amps, volts, diode, ohms + resistor) / first
-    blur = left - peak_watts(amps, volts, diode, ohms + resistor + sigma) / first
-    figures["resistance"] = before - left, abs(blur)
-    opinion.uneven = -shape > max(abs(held), _UNEVEN * volts / amps)
-    if not (knee and drift.anchored):
-        return
+    def power(added_ohms: float) -> float:
+        return peak_watts(amps, volts, diode, ohms + added_ohms) / first
 
-    worn = held - resistor
-    if not voltage and worn > 0.0 and shape > 0.0:
-        worn *= 1.0 + _HIDDEN
-    kept = peak_watts(amps, volts, diode, ohms + resistor + worn) / first * exp(-knee.change)
-    figures["cells"] = left - kept, sqrt((kept * knee.sigma) ** 2 + blur * blur)
-    leak = tracks.get("leak")
-    if (
-        leak
-        and not current
-        and knee.change > 0.0
-        and left * (leak.change - 2.0 * leak.sigma) > max(0.0, left - kept)
-    ):
-        figures["cells"] = left * leak.change, left * max(leak.sigma, 0.5 * leak.change)
+    unit = kept * drift.panel.unit
+    held, shape = unit * tracks["held"].change, unit * drift.change("shape")
+    worn = max(0.0, shape) * (_WORN + (1.0 - _WORN) * min(1.0, shape * amps / (TRADE * diode)))
+    worn = min(worn, max(0.0, held))
+    # A repair leaves the shape alone. Heavy dirt and shunts, which lower `held` too, do not.
+    resistor = held - worn if held > 0.0 else min(0.0, held + abs(shape))
+    sigma = sqrt((unit * tracks["held"].sigma) ** 2 + (_ROUGH * _ROUGH * worn) ** 2)
+    before, left = left, power(resistor)
+    blur = abs(left - power(resistor + sigma))
+    figures["ohms"], figures["resistance"] = (resistor, sigma), (before - left, blur)
+    opinion.uneven = -shape > max(abs(held), _UNEVEN * volts / amps)
+    if knee and drift.anchored:
+        cells = left - power(held + (0.0 if voltage else _HIDDEN * worn)) * exp(-knee.change)
+        figures["cells"] = cells, sqrt((left * knee.sigma) ** 2 + blur * blur)
+        leak = tracks.get("leak")
+        # Dirt feigns a leak too, but it sharpens the knee.
+        if leak and not current and leak.change > 2.0 * leak.sigma and knee.change > 0.0:
+            least = left * leak.change
+            figures["cells"] = (least, _ROUGH * least) if least > cells else figures["cells"]
+
+
+def _lost(track: "Track", doubt: float) -> tuple[float, float]:
+    kept = exp(track.change)
+    return 1.0 - kept, kept * sqrt(track.sigma**2 + doubt * doubt)
+
+
+def _first_panel(
+    drift: "Drift", tracks: "dict[str, Track]", opinion: "Opinion"
+) -> tuple[float, float, float, float]:
+    """The arguments of `peak_watts`: at STC if conditions are known, else on a bright day."""
+    panel, current = drift.panel, tracks.get("amps") or tracks.get("flash")
+    assert panel
+    amps, volts = drift.bright_amps, drift.bright_volts
+    opinion.at_stc = bool(current and "volts" in tracks)
+    if current and opinion.at_stc:
+        amps = exp(current.state[LEVEL])
+        light = 0.0 if "flash" in tracks else log(amps / panel.amps)
+        volts = panel.volts * exp(tracks["volts"].state[LEVEL] + light / DIODE_VOLTS)
+    diode = panel.diode * panel.warming(volts, amps)
+    return amps, volts, diode, tracks["held"].state[LEVEL] * panel.unit

@@ -17,13 +17,14 @@ if TYPE_CHECKING:
 # Silicon's open-circuit voltage is 22 nNsVth, and would be twice as high at absolute zero.
 DIODE_VOLTS = 22.0
 KELVIN = 300.0
+VOLTS_PER_KELVIN = 1.0 / KELVIN  # the share of Voc that is lost with each
 _DIODE_RANGE = 0.35  # how far a sound panel's nNsVth may be from that
 _FLAT = 0.8  # of the junction's voltage at the peak: about the lowest point of a scan
 
 # Holding the diode moves Rs by this many times the change in nNsVth / current. With a sample at
 # open circuit it is the diode's voltage drop at half of the current; without, its slope at the
 # scan's last point, where 73 % of the peak's current is left.
-_TRADE = 1.42
+TRADE = 1.42
 _APPARENT_TRADE = 3.6
 
 _FLAT_BY = 0.7  # of Voc: down here a sound panel's current no longer grows
@@ -116,6 +117,11 @@ class Panel:
         vague = estimate.sigma.get("nNsVth", 0.0) > 0.5 * _DIODE_RANGE * typical
         return Panel(volts, amps, typical if vague else typical * (1.0 + off))
 
+    @property
+    def is_silicon(self) -> bool:
+        """Whether the first scan's knee was within the range of silicon's."""
+        return self.diode * DIODE_VOLTS < (0.99 + _DIODE_RANGE) * self.volts
+
     def warming(self, volts: float, amps: float) -> float:
         """The cells' absolute temperature over the first scan's, from Voc at this current."""
         dimming = log(self.amps / amps) / DIODE_VOLTS
@@ -123,9 +129,9 @@ class Panel:
 
     def shape(self, estimate: "Estimate", amps: float, warming: float) -> float:
         """The ohms that the fit has traded for a softer knee than the held diode's."""
-        trade = _TRADE if estimate.anchored else _APPARENT_TRADE
+        trade = TRADE if estimate.anchored else _APPARENT_TRADE
         return trade * (estimate.nNsVth - warming * self.diode) / amps
 
     def line_held(self, ohms: float, amps: float) -> float:
         """The held resistance of a straight line, less the diode's part at this photocurrent."""
-        return ohms - _TRADE * self.diode / amps
+        return ohms - TRADE * self.diode / amps

@@ -4,6 +4,7 @@ from math import log
 
 from ..estimate import NAN
 from ..flags import VOLTAGE_LOST, WEAK
+from .panel import DIODE_VOLTS, VOLTS_PER_KELVIN
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,11 +24,13 @@ _LOWEST_CELL_VOLTS = 0.58
 _MORE_CELLS = 1.3  # times the usual Voc: there are more cells than that, or they are not silicon
 _HALF_CUT = 96  # a count from here on may be of half cells, which are two in parallel
 # For each kelvin above 25 C, a panel loses these shares.
-_VOLTS_PER_KELVIN = 0.0033
 _POWER_PER_KELVIN = 0.0045
 _FILL_PER_KELVIN = 0.001
-_HOT = 30.0  # kelvin above 25 C: a panel of unknown temperature gets the benefit of the doubt
+_HOT = 33.0  # kelvin above 25 C: a panel of unknown temperature gets the benefit of the doubt
 _GOOD_SUNS = 0.7
+_DIM_SUNS = 0.3  # in less, sound panels differ too much
+# No silicon module has so high a voltage with so little current: it is thin film, or in the dark.
+_THIN_FILM_VOLTS, _THIN_FILM_AMPS = 55.0, 2.5
 
 
 class Rating:
@@ -72,6 +75,9 @@ class Standing:
         if cells >= _HALF_CUT and scan.v_oc < 0.6 * cells * _CELL_VOLTS:
             cells //= 2
         suns = irradiance / 1000.0 if irradiance and irradiance > 0.0 else NAN
+        if (suns if suns == suns else scan.i_mp / (rating.i_sc or NAN)) < _DIM_SUNS:
+            self.unseen[WEAK] = "dim"
+            return
         hot = NAN if scan.cell_temp_c is None else scan.cell_temp_c - 25.0
         usual = rating.v_oc or cells * _CELL_VOLTS
         if scan.v_oc > _MORE_CELLS * usual > 0.0 and (rating.v_oc or not rating.p_mp):
@@ -80,15 +86,15 @@ class Standing:
         if usual:
             self._judge_voltage(scan, usual, rating.v_oc or cells * _LOWEST_CELL_VOLTS, hot, suns)
         if hot != hot and usual and not self.flags:
-            hot = max(0.0, min(2.0 * _HOT, (1.0 - scan.v_oc / usual) / _VOLTS_PER_KELVIN))
+            hot = max(0.0, min(2.0 * _HOT, (1.0 - scan.v_oc / usual) / VOLTS_PER_KELVIN))
         self._judge_power(scan, rating, hot, suns)
 
     def _judge_voltage(
         self, scan: "Estimate | DaySummary", usual: float, least: float, hot: float, suns: float
     ) -> None:
-        expected = 1.0 - _VOLTS_PER_KELVIN * (hot if hot == hot else _HOT)
+        expected = 1.0 - VOLTS_PER_KELVIN * (hot if hot == hot else _HOT)
         if suns < 1.0:
-            expected += log(suns) / 22.0
+            expected += log(suns) / DIODE_VOLTS
         if scan.v_oc < (1.0 - LOST_VOLTAGE) * least * expected:
             self.flags[VOLTAGE_LOST] = 1.0 - scan.v_oc / (usual * expected)
 
@@ -112,6 +118,9 @@ class Standing:
                 self.flags[WEAK] = 1.0 - share / suns
                 return
         sound = _IDEAL_FILL / rating.fill_factor - 1.0
+        if sound != sound and scan.v_oc > _THIN_FILM_VOLTS and scan.i_mp < _THIN_FILM_AMPS:
+            self.unseen[WEAK] = "no_rating"
+            return
         if sound != sound:
             self.assumed.append("silicon")
             sound = SOUND_LACK

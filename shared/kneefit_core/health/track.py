@@ -38,23 +38,25 @@ _DOUBTS = 0.05  # what such a reading takes from the votes, so that a faint susp
 _SUDDEN_DAYS = 3.0  # a step between readings further apart may have come slowly
 _MEMORY = 100.0  # readings, for the size of their noise
 _LEAST_SCATTER = 0.05
+_TILT = 0.5  # of a change in the cells: how much it differs in a third of the light
 _OF_CHANGE = 0.1  # of a large change: how closely one reading repeats it
 
-_HEAD = "<I6f"
+_HEAD = "<Ii7f"
 
 
 class Track:
     """`add` readings one by one, or `gather` a day's, to be added as one by `end_day`."""
 
     minute = 0  # of the last reading
+    jumped = -1000 * DAY  # the minute of the last sudden step
     votes = 0.0  # for a step of `missed`
-    missed = 0.0
+    missed = _unsure = 0.0  # and its variance
     scatter = 1.0  # the variance of the noise, over what the kind says
     count = 0.0
     agreed = 0.0  # readings that were taken in today
     scale = 1.0  # of the passing error, the ageing and the least step
     _gap_days = 0.0  # before the first vote
-    _held: "tuple[Sequence[float], float] | None" = None  # the terms and noise of the last vote
+    _terms: "Sequence[float] | None" = None  # of the last vote
 
     def __init__(self, kind: "Kind") -> None:
         self.kind = kind
@@ -76,7 +78,7 @@ class Track:
 
     @property
     def sudden(self) -> bool:
-        """Whether the last step came between readings close in time."""
+        """Whether the step that is suspected came between readings close in time."""
         return self._gap_days < _SUDDEN_DAYS
 
     def miss(self, reading: float, weather: "Sequence[float]") -> float:
@@ -88,9 +90,9 @@ class Track:
         minute: int,
         reading: float,
         weather: "Sequence[float]",
+        learning: bool,
         noise: float = 1.0,
         doubt: float = 0.0,
-        learning: bool = False,
     ) -> float:
         """Take a reading, whose noise is `noise` times the usual, and `doubt` more.
 
@@ -113,8 +115,11 @@ class Track:
             growth = own / total * (min(surprise, SURE * SURE) - 1.0) / (self.count + 2.0)
             self.scatter = max(_LEAST_SCATTER, self.scatter * (1.0 + growth))
         if vote > 0.0:
-            self.missed += (miss - self.missed) * (0.5 if self.votes else 1.0)
-            self._held = terms, variance
+            # A mean that favours the later votes, since the first may have straddled the step.
+            variance += (_OF_CHANGE * noise * miss) ** 2 * 0.25
+            share = 1.0 - variance / (variance + 2.0 * self._unsure) if self.votes else 1.0
+            self.missed += share * (miss - self.missed)
+            self._terms, self._unsure = terms, share * variance
         self.votes = max(0.0, self.votes + vote)
         if self.votes >= _VOTES:
             return self._step()
@@ -137,10 +142,10 @@ class Track:
         step, sums = 0.0, self._sums
         if sums[0] > 0.0:
             means = [total / sums[0] for total in sums]
-            step = self.add(minute, means[2], means[3:], means[1], 0.0, learning)
+            step = self.add(minute, means[2], means[3:], learning, means[1])
             self._sums = array("f", [0.0] * len(sums))
         odds = log(_FAULT_DAYS / max(self._gap_days, 1.0 / DAY))
-        if self._held and self.votes * _VOTE > max(0.0, odds):
+        if self._terms and self.votes * _VOTE > max(0.0, odds):
             step = self._step()
         return step
 
@@ -171,7 +176,13 @@ class Track:
         covariance[PASSING * size + PASSING] += (
             passing * passing * (1.0 - kept * kept) * max(1.0, self.scatter)
         )
-        covariance[0] += ageing * ageing * days * (1.0 + days / _STEADY_DAYS)
+        self._free(ageing * ageing * days * (1.0 + days / _STEADY_DAYS))
+
+    def _free(self, variance: float, narrower: float = 1.0) -> None:
+        """Let the change move, and with it a last slope that began at exactly zero."""
+        self.covariance[0] += variance
+        if not self.kind[6][-1]:
+            self.covariance[-1] += variance * (_TILT / narrower) ** 2
 
     def _vote(self, miss: float, variance: float, days: float) -> float:
         """The log-odds for the step that is suspected against none, in votes."""
@@ -183,13 +194,12 @@ class Track:
         return max(-1.0, min(odds / _VOTE, -_DOUBTS))
 
     def _step(self) -> float:
-        assert self._held
-        terms, variance = self._held
-        variance /= max(1.0, 0.5 * self.votes / self.kind[5])  # `missed` is a mean of the votes
-        step, self.votes, self._held = self.missed, 0.0, None
-        self.covariance[0] += (SURE * step) ** 2
+        terms, step = self._terms or (), self.missed
+        self.votes, self._terms = 0.0, None
+        self.jumped = self.minute if self.sudden else self.jumped
+        self._free((SURE * step) ** 2, SURE)
         leans = self._leans(terms)
-        self._update(leans, step, variance + _dot(leans, terms))
+        self._update(leans, step, self._unsure + _dot(leans, terms))
         return step
 
     def _leans(self, terms: "Sequence[float]") -> list[float]:
@@ -208,15 +218,23 @@ class Track:
                 at += 1
 
     def pack(self) -> bytes:
-        numbers = self.votes, self.missed, self.scatter, self.count, self.agreed, self._gap_days
+        numbers: tuple[float, ...] = (
+            self.votes,
+            self.missed,
+            self.scatter,
+            self.count,
+            self.agreed,
+            self._gap_days,
+        )
+        numbers += (self._unsure,)
         arrays = bytes(self.state) + bytes(self._sums) + bytes(self.covariance)
-        return struct.pack(_HEAD, self.minute, *numbers) + arrays
+        return struct.pack(_HEAD, self.minute, self.jumped, *numbers) + arrays
 
     def load(self, data: bytes, at: int) -> int:
         """Take on what `pack` gave, from this offset. Returns the offset after it."""
         fields = struct.unpack_from(_HEAD, data, at)
-        self.minute, self.votes, self.missed, self.scatter = fields[:4]
-        self.count, self.agreed, self._gap_days = fields[4:]
+        self.minute, self.jumped, self.votes, self.missed, self.scatter = fields[:5]
+        self.count, self.agreed, self._gap_days, self._unsure = fields[5:]
         at += struct.calcsize(_HEAD)
         for numbers in (self.state, self._sums, self.covariance):
             for k, number in enumerate(struct.unpack_from("<%df" % len(numbers), data, at)):
