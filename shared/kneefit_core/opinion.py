@@ -1,4 +1,4 @@
-"""All that the judge says of a panel. Each day's record ends with it, so a report only shows it."""
+"""All that the judge says of a panel. Each day's record ends with it, for a report to show."""
 
 import struct
 from math import sqrt
@@ -33,7 +33,7 @@ _HEAD = "<BBHHHBBB"
 
 
 class Opinion:
-    """`findings` has the size, the cost in watts (or NaN) and the suddenness of each standing flag.
+    """`findings` has the size, the cost in watts (or NaN) and the suddenness of each flag.
 
     `figures` are changes since the panel was first seen, each with one standard deviation, and are
     absent where they cannot be seen. Those in `LOSSES` are shares of the first power, `watts`.

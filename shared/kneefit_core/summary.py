@@ -55,9 +55,9 @@ class DaySummary:
     beside Rs that most scans left undetermined.
 
     `opinion` is what the judge said when the day ended; days of formats 1 and 2 have none.
-    `resistance_held` is the baseline's Rs with any resistor that has come since, and `fill_loss` the share of
-    the power that the cells have lost, as the judge then put them. Only changes in these two
-    mean anything. docs/reference/log-format.md gives the bytes.
+    `resistance_held` is the baseline's Rs with any resistor that has come since, and `fill_loss`
+    the share of the power that the cells have lost, as the judge then put them. Only changes in
+    these two mean anything. docs/reference/log-format.md gives the bytes.
     """
 
     minutes = 0

@@ -75,4 +75,5 @@ def test_later_fields_are_ignored_and_a_short_day_is_refused():
 
 @given(st.binary(min_size=56, max_size=56))
 def test_any_bytes_unpack_and_pack_again(data):
+    data += bytes(2000)  # as much as the counts in an opinion can announce
     assert again(DaySummary.unpack(data)).accepted == int.from_bytes(data[3:5], "little")

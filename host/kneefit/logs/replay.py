@@ -35,9 +35,9 @@ def replay(
 ) -> BoardHistory:
     """The history that a board would have logged, had it taken these scans at these times.
 
-    Each is (time, estimate), perhaps with the irradiance as a third. They may come in any order and
-    at any spacing. A time with no zone counts as UTC. Days end at the hour when there are fewest
-    scans, and the last is ended too.
+    Each is (time, estimate), perhaps with the irradiance as a third. They may come in any order
+    and at any spacing. A time with no zone counts as UTC. Days end at the hour when there are
+    fewest scans, and the last is ended too.
     """
     dated = sorted(((_seconds(time), *rest) for time, *rest in scans), key=lambda scan: scan[0])
     history = BoardHistory(board_id, name)
@@ -78,12 +78,7 @@ def replay_readings(
         return history
     recorder = Recorder(history, rating)
     health, first_s = recorder.health, float(times_s[0])
-    hours = (times_s % _DAY_S // 3600).astype(np.intp)
-    angle = np.angle(
-        np.bincount(hours, np.maximum(amps, 0), 24) @ np.exp(2j * np.pi * np.arange(24) / 24)
-    )
-    night_s = (angle / (2 * np.pi) + 0.5) * _DAY_S + 1800
-    ends = np.flatnonzero(np.diff((times_s - night_s) // _DAY_S)) + 1
+    ends = _day_ends(times_s, amps)
     last_s = first_s
     for start, end in zip([0, *ends], [*ends, len(times_s)], strict=True):
         part = slice(start, end)
@@ -96,6 +91,18 @@ def replay_readings(
             last_s = time_s
         health.end_day()
     return history
+
+
+def _day_ends(times_s: NDArray[np.floating], amps: NDArray[np.floating]) -> list[int]:
+    """The rows at which a new day begins. A log's clock may be in any zone, so its midnight is
+    taken opposite the middle of the current.
+    """
+    sample = slice(None, None, 1 + len(times_s) // 100_003)
+    turns = np.exp(2j * np.pi * (times_s[sample] % _DAY_S) / _DAY_S)
+    night_s = (np.angle(np.maximum(amps[sample], 0) @ turns) / (2 * np.pi) + 0.5) * _DAY_S
+    first, last = ((times_s[k] - night_s) // _DAY_S for k in (0, -1))
+    nights_s = night_s + _DAY_S * np.arange(first + 1, last + 1)
+    return np.unique(np.searchsorted(times_s, nights_s)).tolist()
 
 
 def _merged(

@@ -28,6 +28,7 @@ from .panel import (
     line_ohms,
     open_volts,
     peak_watts,
+    reach,
     shunt_siemens,
 )
 from .track import CHANGE, DAY, LEVEL, PASSING, Track
@@ -125,7 +126,7 @@ class Drift:
         """Take a scan, in slices. `suns` is the irradiance over 1000 W/m2, or NaN."""
         amps = flat_amps(estimate)
         if amps != amps:
-            self._add_line(minute, estimate)
+            self._add_refusal(minute, estimate)
         elif self._follows(minute, estimate, amps):
             hot = NAN if estimate.cell_temp_c is None else estimate.cell_temp_c - 25.0
             dimness = max(1.0, self.bright_amps / amps)
@@ -196,8 +197,8 @@ class Drift:
         # The first days may have been dull, and the table's shares are meant for bright ones.
         shapes.scale = helds.scale = scale = panel.amps / max(amps, self.bright_amps)
         odd = shapes.miss(shape, weather) / scale if shapes.count else 0.0
+        learning = self.learning(minute) or amps > _BRIGHTER * self.bright_amps
         if panel is self.panel:
-            learning = self.learning(minute) or amps > _BRIGHTER * self.bright_amps
             noise = panel.amps / amps * sqrt(1.0 + (scan.rmse / (amps * _HELD[0])) ** 2)
             doubt = _BEND * max(0.0, dimness - _DIM) ** 2
             doubt += _MIXED * abs(self.change("knee")) * (dimness - 1.0)
@@ -208,7 +209,7 @@ class Drift:
             self.top_amps = amps if helds.jumped == minute else max(self.top_amps, amps)
         # `knee` takes whatever `held` has not taken for good, so the two add up to the measured
         # fill factor. With cells gone nobody knows how much resistance went with them.
-        if not helds.votes:
+        if not (helds.votes or learning):
             held -= helds.miss(held - heat, weather) + helds.state[PASSING]
         yield
 
@@ -229,14 +230,21 @@ class Drift:
                 leak = _LEAK * scan.v_mp * shunt_siemens(scan) / amps
                 self.track("leak").gather(weight, leak, weather, noise)
 
-    def _add_line(self, minute: int, estimate: "Estimate") -> None:
-        """A resistor that leaves no knee to fit still shows its size."""
-        panel, amps = self.panel, self.bright_amps
-        if not panel or self.learning(minute) or estimate.status == "shaded":
+    def _add_refusal(self, minute: int, estimate: "Estimate") -> None:
+        """A fault that leaves no knee to fit still shows in the open circuit and the slope."""
+        panel, points = self.panel, reach(estimate)
+        if not (panel and points) or self.learning(minute) or estimate.status == "shaded":
             return
-        ohms = line_ohms(estimate, (1.0 - OTHER_VOLTAGE) * self.bright_volts, amps / _DARK)
-        if ohms > 0.0:
-            self.scanned, held = minute, panel.line_held(ohms, amps) / panel.unit
+        volts, amps = points[0][1], points[-1][0]
+        if amps < self.bright_amps / _DARK:
+            return
+        # There is at least this much light, so at least this much voltage is missing.
+        reading, weather = self._voc(volts, amps, minute)
+        voc, ohms = self.track("voc"), line_ohms(points)
+        if voc.miss(reading, weather) + voc.change < -OTHER_VOLTAGE:
+            voc.add(minute, reading, weather, False)
+        elif ohms > 0.0:
+            self.scanned, held = minute, panel.line_held(ohms, self.bright_amps) / panel.unit
             self.track("held").add(minute, held, (0.0, 0.0, 0.0), False, 1.0, 0.1 * held)
 
     def _follows(self, minute: int, estimate: "Estimate", amps: float) -> bool:

@@ -52,6 +52,7 @@ _FAIR_LIGHT = 0.7  # of the bright current: a duller day does not change a panel
 _BRANCH_WAIT = 9 * DAY // 4  # until the third day's noon has passed
 _CAUSES = (CURRENT_LOST, VOLTAGE_LOST, RS_RISEN, FILL_LOST)  # of LOSSES
 _TRACKS = ("amps", "voc", "held", "knee")  # whose jump makes each of those sudden
+_MISSHAPEN = ("shaded", "poor_fit", "no_knee", "no_room")
 _NOTHING = (0.0, 0.0)
 _LAYOUT = "<4iH3B7f"
 
@@ -122,6 +123,8 @@ class Judge:
     def end_day(self, day: "DaySummary") -> None:
         drift, opinion, minute = self.drift, self.opinion, self.minute
         fair = self.vitals.is_fair(day.energy_wh)  # a day under snow is not
+        if self.vitals.outshines(day.energy_wh):
+            drift.tracks.pop("working", None)
         opinion.volts = self.vitals.end_day(day.energy_wh)
         if day.resistance_series >= 0.0:
             self.weigh(day)
@@ -134,13 +137,13 @@ class Judge:
         if day.resistance_series >= 0.0 and day.anchored == drift.anchored:
             self._learn_baseline(day)
 
-        misshapen = sum([day.refused.get(word, 0) for word in ("shaded", "poor_fit", "no_knee")])
+        misshapen = sum([day.refused.get(word, 0) for word in _MISSHAPEN])
         read = day.accepted * (drift.scanned > self._ended)
         blind = misshapen + day.accepted - read > _MOSTLY * read
         if day.shaded > _MOSTLY * day.accepted:
             self._shaded_days = min(self._shaded_days + fair, 255)
         elif day.accepted:
-            self._shaded_days = 0
+            self._shaded_days = int(fair and day.shaded > day.accepted)  # it may have begun today
         if not blind and (read or opinion.volts > 0.0):
             self.evident, self.evident_days = minute, min(self.evident_days + 1, 2)
 

@@ -280,7 +280,7 @@ class Health:
             self._judge.minute += max(0, DAY - day.minutes) * slept
 
     def _load(self, state: bytes, running: bool) -> "DaySummary | None":
-        """Take on a saved state. Returns the day that was under way, if it is the `running` one."""
+        """Take on a saved state. If it is the `running` one, return the day under way."""
         if len(state) <= _STATE_AT or state[_STATE_AT] != _FORMAT:
             from .legacy import resume
 

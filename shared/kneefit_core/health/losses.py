@@ -87,10 +87,12 @@ def share_out(drift: "Drift", opinion: "Opinion", scanned: bool, branches: float
         cells = left - power(held + (0.0 if voltage else _HIDDEN * worn)) * exp(-knee.change)
         figures["cells"] = cells, sqrt((left * knee.sigma) ** 2 + blur * blur)
         leak = tracks.get("leak")
-        # Dirt feigns a leak too, but it sharpens the knee.
-        if leak and not current and leak.change > 2.0 * leak.sigma and knee.change > 0.0:
+        # Deep damage moves left of a scan, and leaves the knee little but a leak. Dirt feigns a
+        # leak too, but it sharpens the knee.
+        if leak and not current and knee.change > 0.0:
             least = left * leak.change
-            figures["cells"] = (least, _ROUGH * least) if least > cells else figures["cells"]
+            if least > 2.0 * max(cells, leak.sigma):
+                figures["cells"] = least, _ROUGH * least
 
 
 def _lost(track: "Track", doubt: float) -> tuple[float, float]:

@@ -3,7 +3,7 @@
 A fit trades Rs against the diode's nNsVth: uneven light sharpens the knee and raises the fitted
 Rs, and worn cells soften it and lower Rs. So a scan is read with the diode held at the first
 scan's, corrected for the temperature that the open-circuit voltage shows. That needs no cell count
-and no thermometer. Only changes in the readings mean anything, so the held diode need not be right.
+and no thermometer. Only changes mean anything, so the held diode need not be right.
 """
 
 from math import exp, log
@@ -78,25 +78,26 @@ def flat_amps(estimate: "Estimate") -> float:
     return amps + diode + leak * fall
 
 
-def line_ohms(estimate: "Estimate", least_volts: float, least_amps: float) -> float:
-    """The resistance of a refused scan that is a straight line to open circuit; else NaN.
-
-    Snow gives such a line too, but with less voltage or next to no current.
-    """
+def reach(estimate: "Estimate") -> "list[tuple[float, float]]":
+    """A refused scan's amps and volts from open circuit on; empty if it has no such point."""
     points = [p for p in zip(estimate.amps, estimate.volts) if abs(p[0]) + abs(p[1]) < 1.0 / _TINY]
     points.sort()
-    if len(points) < 3 or not abs(points[0][0]) < 0.05 * points[-1][0]:
-        return NAN
+    opens = len(points) > 2 and abs(points[0][0]) < 0.05 * points[-1][0] and points[0][1] > _TINY
+    return points if opens else []
+
+
+def line_ohms(points: "list[tuple[float, float]]") -> float:
+    """The resistance of such points, if they are a straight line; else NaN."""
     v_oc, (amps, volts) = points[0][1], points[-1]
     loaded = [point for point in points if point[0] > 0.3 * amps]
     middle_amps, middle_volts = loaded[(len(loaded) - 1) // 2]
-    if not (0.0 < volts < _FLAT_BY * v_oc and v_oc >= least_volts and middle_amps < amps):
+    if not (0.0 < volts < _FLAT_BY * v_oc and middle_amps < amps):
         return NAN
     slopes = [(v_oc - point[1]) / point[0] for point in loaded]
     ohms = min(slopes)
     slopes.append((middle_volts - volts) / (amps - middle_amps))
     straight = max(slopes) < _STRAIGHT * min(slopes)
-    return ohms if straight and amps > least_amps and loaded[0][0] < 0.9 * amps else NAN
+    return ohms if straight and loaded[0][0] < 0.9 * amps else NAN
 
 
 class Panel:

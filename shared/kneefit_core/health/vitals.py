@@ -136,14 +136,16 @@ class Vitals:
     def is_fair(self, wh: float) -> bool:
         return wh >= _FAIR_DAY * self.best_wh
 
+    def outshines(self, wh: float) -> bool:
+        """Whether such a day shows that no earlier one was fair, as if they were an outage's."""
+        return _FAIR_DAY * wh > self.best_wh
+
     def end_day(self, energy_wh: float) -> float:
         """Returns the day's working voltage: its watt-hours over its amp-hours, or NaN."""
         wh, ah = self._tracked_wh, self._tracked_ah
         fair = wh > _LEAST_WH and self.is_fair(wh)
         if not self.starved_days:
-            # One wild reading must not make every later day look dark.
-            most = 2.0 * self.best_wh if self.best_wh > _LEAST_WH else energy_wh
-            self.best_wh = max(_BEST_FADES * self.best_wh, min(energy_wh, most))
+            self.best_wh = max(_BEST_FADES * self.best_wh, energy_wh)
         if not self._flowed_back:
             self.backflow_amps = 0.0
         self._flowed_back = False
