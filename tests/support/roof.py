@@ -64,10 +64,12 @@ class Roof:
     def scan(self, w_m2: float = 800.0) -> Estimate:
         return extract(*self.points(w_m2))
 
-    def live(self, days: int, scans: int = 3) -> "Roof":
+    def live(
+        self, days: int, scans: int = 3, noons: tuple[int, ...] = (1000, 950, 800, 500)
+    ) -> "Roof":
         """Whole days from dawn, each with a cloud cover and a warmth of its own."""
         for _ in range(days):
-            noon = self._rng.choice([1000, 950, 800, 500])
+            noon = self._rng.choice(noons)
             self.air_c = self._rng.normal(15, 5)
             for k in range(scans):
                 estimate = self.scan(noon * math.sin(math.pi * (k + 1.2) / (scans + 1)))
@@ -75,6 +77,11 @@ class Roof:
                 self.health.advance(9 * HOUR_MS // scans, 100.0)
             self.health.advance(15 * HOUR_MS, 0.0)
         return self
+
+    def watts(self) -> float:
+        """The true peak power on a bright day."""
+        self.panel.expose(900.0, 42.0)
+        return math.prod(self.panel.peak())
 
     def scans_until(self, flags: list[str], w_m2: float = 800.0, reboots: bool = False) -> float:
         """How many scans it takes until just these flags stand; infinity if over 30."""

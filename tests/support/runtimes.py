@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from kneefit.sim.interpreter import find_micropython
+
 from . import single
 
 ROOT = Path(__file__).parents[2]

@@ -10,6 +10,8 @@ from kneefit.solvers.result import Fit
 _UNSEEN = {  # where a board's words do not suit a curve
     "no_open_circuit": "the curve does not reach open circuit",
     "no_temperature": "a slightly weak panel looks like a hot one, so give --temp",
+    "dim": "the irradiance is too low to compare the curve with a sound panel's",
+    "no_rating": "it seems to be thin film, so give its label with --nameplate, --voc and --isc",
     "cell_count": "the voltage is too high for the label or the cell count, so check --cells and "
     "--voc; for a string, they are those of all its modules",
 }

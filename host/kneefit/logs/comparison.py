@@ -12,6 +12,7 @@ from kneefit_core.flags import WEAK
 Scanned = Estimate | tuple[Estimate, float | None]  # perhaps with its irradiance
 
 _YEAR_MS = 31_557_600_000  # between the visits: the same season, and time for anything to happen
+_DIM = 0.25  # of the earlier current: dimmer scans rule nothing out
 _UNSEEN = (math.nan, math.nan)
 
 
@@ -56,7 +57,8 @@ def compare(before: Iterable[Scanned], after: Iterable[Scanned]) -> Comparison |
     figures = opinion.figures
     # Standing speaks of one side alone.
     flags = [flag for flag in opinion.flags if flag != WEAK and flag not in first.flags]
-    if not (first.accepted and (flags or (last.accepted and last.anchored == first.anchored))):
+    alike = last.anchored == first.anchored and last.i_mp > _DIM * first.i_mp
+    if not (first.accepted and (flags or alike)):
         return None
     return Comparison(
         flags,

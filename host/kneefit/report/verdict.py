@@ -16,6 +16,7 @@ _HEADLINES = {
     "unconfirmed": "A change is not confirmed yet",
     "imprecise": "Too uncertain to say",
     "misshapen": "The curves are misshapen",
+    "uneven": "The panel is unevenly dirty",
     "improved": "The resistance has fallen",
     UNSOUND_LOG: "No verdict from this log",
     NOT_ONE_PANEL: "No verdict from these curves",
@@ -135,6 +136,11 @@ def _why_unknown(figures: Figures, doubt: str) -> str:
         return (
             f"Hardly any of the last {scan}s had the shape of a sound panel's. Snow or shade does "
             "that; if the panel is clear, look for a damaged cell or a bad joint."
+        )
+    if doubt == "uneven":
+        return (
+            "Some cells get so much less light than the rest that the loss cannot be measured. "
+            "Clean the glass, above all along its bottom edge."
         )
     if doubt == "improved":
         ohms = figures.now.get("ohms")

@@ -9,9 +9,10 @@ from math import log, sqrt
 
 from ..estimate import NAN, Estimate
 from ..flags import FILL_LOST, RS_RISEN
+from ..opinion import Opinion
 from .judge import BASELINE_DAYS, BASELINE_LAYOUT, CELLS, Judge
 from .panel import DIODE_VOLTS, Panel, peak_watts
-from .track import CHANGE, DAY, LEVEL
+from .track import DAY
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 LEARNING_DAYS = BASELINE_DAYS
 BASELINE_BYTES = struct.calcsize(BASELINE_LAYOUT)
+_OWN_JUDGE = b"\x34"  # follows the record, if `add` has made one
 
 
 class Baseline:
@@ -120,7 +122,8 @@ class Baseline:
 
     def pack(self) -> bytes:
         marks = int(self.anchored) | int(self.risen) << 1
-        return struct.pack(BASELINE_LAYOUT, marks, self.days, *self._numbers)
+        data, judge = struct.pack(BASELINE_LAYOUT, marks, self.days, *self._numbers), self._judge
+        return data + _OWN_JUDGE + judge.pack() + judge.opinion.pack() if judge else data
 
     @staticmethod
     def unpack(data: bytes) -> "Baseline":
@@ -135,6 +138,11 @@ class Baseline:
         fields = struct.unpack_from(BASELINE_LAYOUT, data)
         self.anchored, self.risen, self.days = bool(fields[0] & 1), bool(fields[0] & 2), fields[1]
         self._numbers, self._judge = fields[2:], None
+        if data[BASELINE_BYTES : BASELINE_BYTES + 1] == _OWN_JUDGE:
+            self._judge = Judge()
+            self._judge.opinion = Opinion.unpack(
+                data[self._judge.load(data, BASELINE_BYTES + 1) :]
+            )
 
 
 def inherit(
@@ -144,6 +152,7 @@ def inherit(
     drift, opinion = judge.drift, judge.opinion
     drift.tracks, drift.bright_amps, drift.scanned = {}, 0.0, judge.minute
     drift.restart(Panel(volts, amps, volts / DIODE_VOLTS), anchored)
+    drift.known = True
     _take_as_risen(judge, ohms)
     judge.weight, judge.evident = judge.days * amps * amps, judge.minute
     judge.evident_days = min(judge.days, 2)
@@ -163,11 +172,8 @@ def inherit_flag(judge: Judge, flag: str, size: float, sudden: bool) -> None:
 
 
 def _take_as_risen(judge: Judge, ohms: float) -> None:
-    """Count so much of the resistance as added since the start."""
-    panel, held = judge.drift.panel, judge.drift.track("held")
-    assert panel
-    held.state[CHANGE] += ohms / panel.unit
-    held.state[LEVEL] -= ohms / panel.unit if held.count else 0.0
+    assert judge.drift.panel
+    judge.drift.track("held").forgive(-ohms / judge.drift.panel.unit)
 
 
 def typical_scan(day: "DaySummary") -> Estimate:

@@ -22,6 +22,7 @@ from ..estimate import NAN
 from .panel import (
     DIODE_VOLTS,
     KELVIN,
+    TRADE,
     VOLTS_PER_KELVIN,
     Panel,
     flat_amps,
@@ -31,7 +32,7 @@ from .panel import (
     reach,
     shunt_siemens,
 )
-from .track import CHANGE, DAY, LEVEL, PASSING, Track
+from .track import CHANGE, DAY, LEVEL, NEVER, PASSING, Track
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ _SEASON = (0.05, 0.04, 0.04)
 _VOLTS =   (0.015,  0.03,   1.0,  0.0015, 0.15,  1.0, _SEASON)
 _HELD =    (0.0015, 0.0007, 0.3,  0.0002, 0.007, 1.0, _WEATHER)
 _SHAPE =   (0.003,  0.0015, 0.3,  0.0002, 0.007, 1.0, _WEATHER)
-_CELLS =   (0.006,  0.002,  3.0,  0.0004, 0.02,  1.0, _WEATHER + (0.0,))
+_CELLS =   (0.006,  0.002,  3.0,  0.0008, 0.02,  1.0, _WEATHER + (0.0,))
 _COOL =    (0.004,  0.004,  30.0, 0.0004, 0.03,  0.5, (0.01, 0.05))
 _AMPS =    (0.015,  0.015,  60.0, 0.0012, 0.08,  0.5, (0.1, 0.015, 0.015))
 _WORKING = (0.02,   0.02,   10.0, 0.0015, 0.15,  0.6, _SEASON)
@@ -75,9 +76,12 @@ _MIXED = 0.3  # of a change in the knee: how far that may move `held`
 _BRIGHTER = 1.5  # so much more light than ever is weather that has still to be learned
 _BRIGHT_FADES = 0.999  # in a day
 _LEAK = 0.2  # of the fitted shunt's share of the current: the least power that it takes
-_OTHER_KIND = 10  # scans in a row, and days, after which the other kind of scan is followed
+# Days after which the other kind of scan is followed, since snow can spoil the sample at open
+# circuit for many. As many scans teach a panel that an older release knew.
+_ENOUGH = 10
+_KNEE_OF_SHAPE = 2.0  # how much more dirt moves `knee` than `shape`
 
-_LAYOUT = "<iiHBB11f"
+_LAYOUT = "<iiHBb11f"
 
 
 class Drift:
@@ -85,15 +89,16 @@ class Drift:
 
     panel: "Panel | None" = None
     sunlight: "Sunlight | None" = None  # today's
-    began = -1  # the minute of the first reading
-    scanned = -_OTHER_KIND * DAY  # and of the last scan that was read
+    began = NEVER  # the minute of the first reading
+    scanned = NEVER  # and of the last scan that was read
     anchored = False  # the kind of scan that is followed
+    known = False  # to an older release, so a few scans are enough to learn it again
     flashed = True  # every irradiance so far was set by a tester
     bright_amps = bright_volts = 0.0  # the flat current and Voc of a bright day
     top_amps = 0.0  # the highest current since `held` last jumped
     _first_hot = NAN
     _waver = 0.0  # how far the light has lately changed within a tracer's sweeps
-    _others = 0
+    _other_days = 0  # in a row, with the other kind of scan; -1 once that is to be followed
 
     def __init__(self) -> None:
         self.tracks: dict[str, Track] = {}
@@ -110,15 +115,15 @@ class Drift:
 
     def jumped(self, name: str) -> int:
         """The minute of this track's last sudden step."""
-        return self.tracks[name].jumped if name in self.tracks else Track.jumped
+        return self.tracks[name].jumped if name in self.tracks else NEVER
 
     def learning(self, minute: int) -> bool:
-        return self.began < 0 or minute - self.began < LEARNING
+        return self.began == NEVER or minute - self.began < LEARNING
 
     def dissents(self) -> bool:
         """Whether most of today's readings of some track speak for harm that is not proved yet."""
         return any(
-            track.votes > max(0.5, track.agreed) and (track.missed > 0.0) == (name in _LOSSES)
+            track.votes >= max(1.0, track.agreed) and (track.missed > 0.0) == (name in _LOSSES)
             for name, track in self.tracks.items()
         )
 
@@ -250,34 +255,39 @@ class Drift:
     def _follows(self, minute: int, estimate: "Estimate", amps: float) -> bool:
         """Whether the scan is of the kind that is followed, which it may change."""
         panel, other = self.panel, estimate.anchored != self.anchored
-        self._others = min(self._others + 1, 255) if other else 0
-        # Snow can spoil the sample at open circuit for days, so that kind is given up slowly.
-        given_up = not self.anchored or minute - self.scanned > _OTHER_KIND * DAY
-        afresh = self.began < 0 or not panel or (self._others >= _OTHER_KIND and given_up)
+        afresh = self.began == NEVER or not panel or (other and self._other_days < 0)
         if panel and self.learning(minute) and not (other and self.anchored):
             moved = abs(log(panel.warming(open_volts(estimate), amps))) > 2.0 * OTHER_VOLTAGE
             afresh = afresh or other or amps > (1.0 / _DARK if moved else _BRIGHTER) * panel.amps
         if afresh:
             self.restart(Panel.like(estimate, amps), estimate.anchored)
-            self.began = minute if self.began < 0 or not self.learning(minute) else self.began
+            self.began = minute if self.began == NEVER else self.began
             self._first_hot = NAN if estimate.cell_temp_c is None else estimate.cell_temp_c - 25.0
+        if self.known and self.track("held").count >= _ENOUGH:
+            self.began, self.known = minute - 7 * DAY, False
         return estimate.anchored == self.anchored
 
     def restart(self, panel: Panel, anchored: bool) -> None:
         """Learn the weather again for another scale or kind of scan, and keep what has changed."""
         scale = self.panel.unit / panel.unit if self.panel else 1.0
-        self.panel, self.anchored, self._others = panel, anchored, 0
+        self.panel, self.anchored, self._other_days = panel, anchored, 0
         for name in [name for name in self.tracks if name != "working"]:
             change = self.tracks.pop(name).change
             self.track(name).state[CHANGE] = change * (scale if name in ("held", "shape") else 1.0)
         if panel.amps > self.bright_amps:
             self.bright_amps, self.bright_volts = panel.amps, panel.volts
 
+    def note_kind(self, minute: int, anchored: bool) -> None:
+        """Take the kind of scan that a day mostly had."""
+        self._other_days = 0 if anchored == self.anchored else self._other_days + 1
+        if self._other_days > min(_ENOUGH, (minute - self.began) // (2 * DAY)):
+            self._other_days = -1
+
     def end_day(self, minute: int, working_volts: float, sound: bool) -> None:
         """Add the day's values. Unless the panel is `sound`, its bright day is left as it was."""
         weight, amps, volts = self._day
         if working_volts > 0.0:
-            self.began = minute - DAY // 2 if self.began < 0 else self.began
+            self.began = minute - DAY // 2 if self.began == NEVER else self.began
             self._gather_level("working", log(working_volts), (0.0,) + _season(minute), 1.0)
         typical = self.sunlight and self.sunlight.typical()
         if typical and (working_volts > 0.0 or weight):  # else it is an outage, or deep snow
@@ -288,12 +298,26 @@ class Drift:
             step = track.end_day(minute, self.learning(minute))
             if name == "amps" and step and track.change > 0.0:
                 track.rebase()  # no panel gains current, so its first days were snowy or dirty
+            elif name == "knee" and step > 0.0 and "whole" not in self.tracks:
+                self._forgive_dirt(track)
         if weight > 0.0 and sound:
             guessed = self.panel and self.bright_amps == self.panel.amps  # from the first scan
             self.bright_amps *= _BRIGHT_FADES
             if guessed or amps / weight > self.bright_amps:
                 self.bright_amps, self.bright_volts = amps / weight, volts / weight
         self._day, self.sunlight = [0.0, 0.0, 0.0], None
+
+    def _forgive_dirt(self, knee: Track) -> None:
+        """A wash softens the knee at once, as cracks do. But only dirt leaves a knee sharper than
+        silicon's, so as much of the step as that makes up is no loss.
+        """
+        panel, shape, volts = self.panel, self.track("shape"), self.bright_volts
+        assert panel
+        diode = panel.diode * panel.warming(volts, self.bright_amps)
+        sharp = TRADE * (1.0 / DIODE_VOLTS - diode / volts) - shape.state[LEVEL] / shape.scale
+        washed = max(0.0, min(knee.change, _KNEE_OF_SHAPE * sharp))
+        knee.forgive(washed)
+        shape.forgive(washed * shape.scale / _KNEE_OF_SHAPE)
 
     def _gather_level(
         self, name: str, reading: float, weather: "tuple[float, ...]", noise: float
@@ -308,7 +332,8 @@ class Drift:
         panel = self.panel or Panel(0.0, 1.0, 0.0)
         names = [name for name in _NAMES if name in self.tracks]
         present = sum([1 << _NAMES.index(name) for name in names])
-        whole = self.began, self.scanned, present, self.anchored + 2 * self.flashed, self._others
+        marks = self.anchored + 2 * self.flashed + 4 * self.known
+        whole = self.began, self.scanned, present, marks, self._other_days
         scales = panel.volts, panel.amps, panel.diode, self.bright_amps, self.bright_volts
         rest = (self.top_amps, self._first_hot, self._waver) + tuple(self._day)
         head = struct.pack(_LAYOUT, *(whole + scales + rest))
@@ -316,8 +341,8 @@ class Drift:
 
     def load(self, data: bytes, at: int) -> int:
         fields = struct.unpack_from(_LAYOUT, data, at)
-        self.began, self.scanned, present, marks, self._others = fields[:5]
-        self.anchored, self.flashed = bool(marks & 1), bool(marks & 2)
+        self.began, self.scanned, present, marks, self._other_days = fields[:5]
+        self.anchored, self.flashed, self.known = bool(marks & 1), bool(marks & 2), bool(marks & 4)
         self.panel = Panel(*fields[5:8]) if fields[5] else None
         self.bright_amps, self.bright_volts, self.top_amps, self._first_hot = fields[8:12]
         self._waver, self._day = fields[12], list(fields[13:])

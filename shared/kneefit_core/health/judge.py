@@ -18,7 +18,7 @@ from ..opinion import LOSSES, Opinion
 from .drift import OTHER_VOLTAGE, Drift
 from .losses import share_out
 from .standing import Rating, Standing
-from .track import DAY, LEVEL, SURE
+from .track import DAY, LEVEL, NEVER, SURE
 from .vitals import Vitals
 
 TYPE_CHECKING = False
@@ -31,8 +31,8 @@ if TYPE_CHECKING:
     Findings = dict[str, tuple[float, float, bool]]
 
 # A flag goes up at its limit, if it is three sigma too, and comes down at half of the limit.
-RISE = 0.1  # of Rs, which must also cost...
-RISE_COST = 0.007  # ...this share of the power: a sound module's Rs wanders by nearly that
+RISE = 0.1  # of Rs, but between once and twice...
+RISE_COST = 0.007  # ...this share of the power, by nearly which a sound module's Rs wanders
 ROUGH = 2.0  # times those limits without open circuit, and on thin film, whose Rs is unsteady
 CELLS = 0.0225  # of the power: a wash after the deepest usual dirt feigns 2 %
 TOTAL = 0.05  # of the power, for all causes together. Healthy must rule this much out
@@ -46,7 +46,7 @@ BASELINE_LAYOUT = "<BH20f"
 
 _REBASE_DAYS = 14  # after these, an improvement is the panel's new beginning
 _MOSTLY = 4  # misshapen scans for each accepted one, on a day that shows nothing else
-_SHADED_DAYS = 2
+_LASTING_SHADE = 3  # half days
 _SWING = 1.25  # strikes for a sudden rise or fall in Rs: two are a repair, three a loose contact
 _FAIR_LIGHT = 0.7  # of the bright current: a duller day does not change a panel's standing
 _BRANCH_WAIT = 9 * DAY // 4  # until the third day's noon has passed
@@ -64,10 +64,11 @@ class Judge:
     days = 0  # with a result
     ohms = weight = 0.0  # the mean fitted Rs of the first of them, and its weight
     replaced = False  # the voltage has risen to that of another panel
-    evident = -STALE  # when a day last gave evidence
+    evident = NEVER  # when a day last gave evidence
     evident_days = 0  # counted up to two
-    _ended = -STALE  # when a day last ended
-    _shaded_days = _improved_days = 0
+    _ended = NEVER  # when a day last ended
+    _shade = 0  # half days on which nearly every scan had a step
+    _improved_days = 0
     _weak = _short = _watts = 0.0  # the sizes that standing gives, and at what power
     _cells = 0  # as the scans have it
 
@@ -88,7 +89,8 @@ class Judge:
     def rise_limit(self) -> float:
         """In ohms."""
         opinion = self.opinion
-        limit = max(RISE * self.ohms, RISE_COST * opinion.watts / opinion.amps**2)
+        least = RISE_COST * opinion.watts / opinion.amps**2
+        limit = min(max(RISE * self.ohms, least), 2.0 * least)
         panel = self.drift.panel
         return limit if self.drift.anchored and panel and panel.is_silicon else ROUGH * limit
 
@@ -128,6 +130,7 @@ class Judge:
         opinion.volts = self.vitals.end_day(day.energy_wh)
         if day.resistance_series >= 0.0:
             self.weigh(day)
+            drift.note_kind(minute, day.anchored)
         harmed = any(flag in opinion.findings for flag in _CAUSES[:3])
         drift.end_day(
             minute, opinion.volts, not (harmed or self._improved_days or self._is_mixed())
@@ -141,9 +144,9 @@ class Judge:
         read = day.accepted * (drift.scanned > self._ended)
         blind = misshapen + day.accepted - read > _MOSTLY * read
         if day.shaded > _MOSTLY * day.accepted:
-            self._shaded_days = min(self._shaded_days + fair, 255)
+            self._shade = min(self._shade + fair * (1 if day.accepted else 2), 255)
         elif day.accepted:
-            self._shaded_days = int(fair and day.shaded > day.accepted)  # it may have begun today
+            self._shade = int(fair and day.shaded > day.accepted)  # it may have come today
         if not blind and (read or opinion.volts > 0.0):
             self.evident, self.evident_days = minute, min(self.evident_days + 1, 2)
 
@@ -168,10 +171,12 @@ class Judge:
             found[BACKFLOW] = vitals.backflow_amps, NAN, True
         if vitals.starved_days:
             found[NO_POWER] = vitals.starved_days, opinion.watts, True
-        if self._shaded_days >= _SHADED_DAYS:
-            found[SHADED] = float(self._shaded_days), NAN, False
-        explained = any(flag in found for flag in _CAUSES)
-        for flag, share in ((WEAK, self._weak * (not explained)), (VOLTAGE_LOST, self._short)):
+        if self._shade >= _LASTING_SHADE:
+            found[SHADED] = float((self._shade + 1) // 2), NAN, False
+        # Standing gives way to a change that explains it, and is weighed anew after the repair.
+        self._weak *= not any(flag in found for flag in _CAUSES)
+        self._short *= VOLTAGE_LOST not in found
+        for flag, share in ((WEAK, self._weak), (VOLTAGE_LOST, self._short)):
             if share and flag not in found:
                 found[flag] = share, self._watts * share / (1.0 - share), False
         opinion.findings = found
@@ -246,7 +251,7 @@ class Judge:
         bad joint has, but for days on end they give only half of the current.
         """
         drift, jumped = self.drift, self.drift.jumped("held")
-        watched = jumped >= 0 and drift.scanned - jumped > _BRANCH_WAIT
+        watched = jumped != NEVER and drift.scanned - jumped > _BRANCH_WAIT
         if not (drift.panel and watched and self.ohms and "amps" not in drift.tracks):
             return 1.0
         left = self.ohms / (self.ohms + max(0.0, drift.change("held")) * drift.panel.unit)
@@ -271,8 +276,10 @@ class Judge:
         if self._improved_days >= _REBASE_DAYS:
             drift.track("held").rebase()
             self.ohms, self._improved_days = max(0.0, self.ohms + ohms), 0
-        learning = self.evident_days < 2 or self.minute - drift.began < WEEK
-        if self.minute - self.evident >= STALE and (blind or self.evident_days):
+        learning = (
+            self.evident_days < 2 or self.minute - drift.began < WEEK or drift.began == NEVER
+        )
+        if blind or (self.minute - self.evident >= STALE and self.evident_days):
             return "misshapen" if blind else "no_readings"
         if improved or learning:
             return "improved" if improved else "learning"
@@ -319,7 +326,7 @@ class Judge:
 
     def pack(self) -> bytes:
         times = self.minute, self._ended, self.evident, self._cells, self.days
-        days = self._shaded_days, self._improved_days, self.evident_days
+        days = self._shade, self._improved_days, self.evident_days
         numbers = self.ohms, self.weight, self._weak, self._short, self._watts
         head = struct.pack(_LAYOUT, *(times + days + numbers + tuple(self.inherited)))
         return head + self.vitals.pack() + self.drift.pack()
@@ -328,7 +335,7 @@ class Judge:
         """Take on what `pack` gave, from this offset. Returns the offset after it."""
         fields = struct.unpack_from(_LAYOUT, data, at)
         self.minute, self._ended, self.evident, self._cells, self.days = fields[:5]
-        self._shaded_days, self._improved_days, self.evident_days = fields[5:8]
+        self._shade, self._improved_days, self.evident_days = fields[5:8]
         self.ohms, self.weight, self._weak, self._short, self._watts = fields[8:13]
         self.inherited = list(fields[13:])
         return self.drift.load(data, self.vitals.load(data, at + struct.calcsize(_LAYOUT)))

@@ -71,7 +71,7 @@ def _take_reference(judge: "Judge", reference: "tuple[float, ...]", voltage: flo
     volts, amps, diode = reference[:3]
     panel = Panel(volts, _FLAT_OF_PEAK * amps, diode)
     drift.restart(panel, drift.anchored)
-    drift.began = judge.minute - 7 * DAY
+    drift.began, drift.known = judge.minute - 7 * DAY, False
     held, shape = list(reference[8:11]), list(reference[11:14])
     held[0] -= shape[0] * (1.0 - 1.0 / _FLAT_OF_PEAK)
     shape[0] /= _FLAT_OF_PEAK

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     Kind = tuple[float, float, float, float, float, float, tuple[float, ...]]
 
 DAY = 1440  # minutes
+NEVER = -1000 * DAY  # the minute of what has not happened
 SURE = 3.0  # sigmas
 CHANGE, PASSING, LEVEL = range(3)  # the first three states; the slopes follow
 
@@ -37,22 +38,23 @@ _VAGUE = 2.0  # lower log-odds are no vote, since within a day the model's error
 _DOUBTS = 0.05  # what such a reading takes from the votes, so that a faint suspicion ends
 _SUDDEN_DAYS = 3.0  # a step between readings further apart may have come slowly
 _MEMORY = 100.0  # readings, for the size of their noise
+_SHARED = 0.25  # of the noise's variance: what all readings of a day have in common
 _LEAST_SCATTER = 0.05
 _TILT = 0.5  # of a change in the cells: how much it differs in a third of the light
 _OF_CHANGE = 0.1  # of a large change: how closely one reading repeats it
 
-_HEAD = "<Ii7f"
+_HEAD = "<Ii8f"
 
 
 class Track:
     """`add` readings one by one, or `gather` a day's, to be added as one by `end_day`."""
 
     minute = 0  # of the last reading
-    jumped = -1000 * DAY  # the minute of the last sudden step
+    jumped = NEVER  # the minute of the last sudden step
     votes = 0.0  # for a step of `missed`
     missed = _unsure = 0.0  # and its variance
     scatter = 1.0  # the variance of the noise, over what the kind says
-    count = 0.0
+    count = _gathered = 0.0
     agreed = 0.0  # readings that were taken in today
     scale = 1.0  # of the passing error, the ageing and the least step
     _gap_days = 0.0  # before the first vote
@@ -101,6 +103,8 @@ class Track:
         days = max(0, minute - self.minute) / DAY if self.count else 0.0
         self.minute = minute
         self._age(days)
+        if days >= _STEADY_DAYS:
+            self.votes = 0.0  # ageing has had time to do whatever they spoke for
         terms = (1.0, 1.0, 1.0) + tuple(weather)
         miss = reading - _dot(self.state, terms)
         own = self.scatter * (noise * self.kind[0]) ** 2
@@ -131,7 +135,7 @@ class Track:
     def gather(
         self, weight: float, reading: float, weather: "Sequence[float]", noise: float = 1.0
     ) -> None:
-        sums = self._sums
+        sums, self._gathered = self._sums, self._gathered + 1.0
         for k, term in enumerate((1.0, noise, reading) + tuple(weather)):
             sums[k] += weight * term
 
@@ -142,8 +146,9 @@ class Track:
         step, sums = 0.0, self._sums
         if sums[0] > 0.0:
             means = [total / sums[0] for total in sums]
-            step = self.add(minute, means[2], means[3:], learning, means[1])
-            self._sums = array("f", [0.0] * len(sums))
+            noise = means[1] * sqrt(_SHARED + (1.0 - _SHARED) / self._gathered)
+            step = self.add(minute, means[2], means[3:], learning, noise)
+            self._sums, self._gathered = array("f", [0.0] * len(sums)), 0.0
         odds = log(_FAULT_DAYS / max(self._gap_days, 1.0 / DAY))
         if self._terms and self.votes * _VOTE > max(0.0, odds):
             step = self._step()
@@ -153,6 +158,11 @@ class Track:
         """Set a state of a new track to what is known from elsewhere."""
         self.state[which], self.count = value, 1.0
         self.covariance[which * (len(self.state) + 1)] = sigma * sigma
+
+    def forgive(self, change: float) -> None:
+        """Count so much of the change as a part of the panel as it began."""
+        self.state[CHANGE] -= change
+        self.state[LEVEL] += change if self.count else 0.0
 
     def rebase(self) -> None:
         """Take the panel as it is now for the panel as it began."""
@@ -226,7 +236,7 @@ class Track:
             self.agreed,
             self._gap_days,
         )
-        numbers += (self._unsure,)
+        numbers += (self._unsure, self._gathered)
         arrays = bytes(self.state) + bytes(self._sums) + bytes(self.covariance)
         return struct.pack(_HEAD, self.minute, self.jumped, *numbers) + arrays
 
@@ -234,7 +244,7 @@ class Track:
         """Take on what `pack` gave, from this offset. Returns the offset after it."""
         fields = struct.unpack_from(_HEAD, data, at)
         self.minute, self.jumped, self.votes, self.missed, self.scatter = fields[:5]
-        self.count, self.agreed, self._gap_days, self._unsure = fields[5:]
+        self.count, self.agreed, self._gap_days, self._unsure, self._gathered = fields[5:]
         at += struct.calcsize(_HEAD)
         for numbers in (self.state, self._sums, self.covariance):
             for k, number in enumerate(struct.unpack_from("<%df" % len(numbers), data, at)):

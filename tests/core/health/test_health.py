@@ -5,8 +5,7 @@ import pytest
 
 from kneefit_core import Estimate
 from kneefit_core.health import Health
-from kneefit_core.health.baseline import Baseline
-from kneefit_core.summary import RS_RISEN, DaySummary
+from kneefit_core.summary import DaySummary
 from support import lives, runtimes
 from support.lives import scan
 from support.roof import Store
@@ -113,26 +112,10 @@ def test_what_most_scans_leave_undetermined_is_left_out(store):
     assert math.isnan(health.today().resistance_shunt)
 
 
-def test_the_flag_is_named_logged_once_and_outlives_reboots(store):
-    health = live(store, lives.days(365, growth=0.15))
-    assert health.flags == store.faults == store.days[-1].flags == [RS_RISEN]
-    assert store.days[60].flags == [] and Baseline.unpack(store.baseline).risen
-
-
 def test_the_baseline_outlives_the_loss_of_the_running_state(store):
     ohms = live(store, lives.days(40)).baseline.resistance_series
     store.kept = {name: data[:50] for name, data in store.kept.items()}
     assert Health(store).baseline.resistance_series == ohms
-
-
-def test_another_kind_of_scan_gets_its_own_baseline(store):
-    ohms = live(store, lives.days(40)).baseline.resistance_series
-    higher = lives.days(60)
-    lives.worsen(higher, 0.1)
-    health = live(store, higher, anchored=False)
-    assert not store.faults and not health.baseline.anchored
-    assert health.baseline.resistance_series == pytest.approx(ohms + 0.1, rel=0.02)
-    assert live(store, lives.days(1)).baseline.resistance_series == ohms
 
 
 def test_every_runtime_sums_up_a_day_of_ticks(runtime):

@@ -15,6 +15,9 @@ class Store:
     def add_day(self, data):
         self.days.append(list(data))
 
+    def add_baseline(self, data):
+        pass
+
     def add_fault(self, name):
         pass
 
@@ -73,6 +76,15 @@ def diagnose(days):
             health.advance(3_600_000, 100.0)
         flags.append(health.flags)
     return flags
+
+
+def resume(state):
+    """What a board knows after it has booted with this saved state."""
+    store = Store()
+    store.state = bytes(state)
+    health = Health(store)
+    baseline = health.baseline
+    return [health.flags, baseline.days, baseline.resistance_series, health.today().accepted]
 
 
 def main(payload):

@@ -48,5 +48,9 @@ def test_a_few_scans_against_a_few_name_the_cause(flaws, flags, uneven):
 
 
 def test_scans_that_are_refused_dim_or_of_another_kind_are_not_compared():
-    for other in ([Estimate("shaded")], [Roof().scan(100)], scans(open_circuit=False), []):
+    for other in ([Estimate("stalled")], [Roof().scan(100)], scans(open_circuit=False), []):
         assert compare(scans(), other) is None
+
+
+def test_a_step_that_the_earlier_scans_lack_is_shade():
+    assert compare(scans(), [Estimate("shaded")]).flags == ["shaded"]

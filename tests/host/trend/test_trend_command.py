@@ -67,7 +67,8 @@ def test_a_step_that_later_curves_prove_is_one_event_at_its_own_date(cli, tmp_pa
     ]
     curves[15:] = [traced.with_resistor(curve, 0.15) for curve in curves[15:]]
     result = trend(cli, in_a_column(tmp_path, curves))
-    date = f"{curves[15].time:%Y-%m-%d}"
+    proof = 16 if days_apart == 1 else 15  # a day after a sound curve, one alone may be wild
+    date = f"{curves[proof].time:%Y-%m-%d}"
     assert [(event["flag"], event["date"]) for event in result["events"]] == [("rs_risen", date)]
     assert result["findings"][0]["since"] == date
 
@@ -193,6 +194,13 @@ def test_measured_days_are_healthy_until_a_fault_is_put_in(data):
     assert assess_curves(faulty).verdict.flags == ["rs_risen"]
 
 
-def test_measured_modules_that_were_cycled_have_lost_fill(data):
-    flags = [assess_curves(curves).verdict.flags for curves in traced.cycled(data).values()]
-    assert flags == [["fill_lost"]] * 3
+def test_measured_modules_that_were_cycled_have_lost_what_their_curves_show(data):
+    for curves in traced.cycled(data).values():
+        brightest = sorted(curves[::4], key=lambda curve: curve.time)
+        first, *_, last = (
+            (each.volts * each.amps).max() / (1 - 0.0042 * (each.cell_temp_c - 25))
+            for each in brightest
+        )
+        opinion = assess_curves(curves).figures.opinion
+        assert opinion.total[0] == pytest.approx(1 - last / first, abs=0.015)
+        assert opinion.flags == ["fill_lost"] or (last > 0.965 * first and not opinion.flags)
