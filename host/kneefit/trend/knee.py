@@ -140,7 +140,8 @@ def _hollows(volts: Floats, amps: Floats) -> tuple[float, bool]:
     if amps[-1] <= steady[-1] and amps[-1] > -_OPEN * y[0]:  # the last point has no neighbour
         x, y = np.append(x, volts[-1]), np.append(y, amps[-1])
     least = min(max(_HOLLOW_VOLTS / x[-1], _HOLLOW[0]), _HOLLOW[1])
-    x, y = x / x[-1], y / y.max()
+    v_oc, i_sc = x[-1], y.max()
+    x, y = x / v_oc, y / i_sc
     along, up = _means((_STRETCHES * (x - y + 1)).astype(np.intp), x - y, x + y)
     hull: list[tuple[float, float]] = []
     for a, u in zip(along.tolist(), up.tolist(), strict=True):
@@ -153,14 +154,15 @@ def _hollows(volts: Floats, amps: Floats) -> tuple[float, bool]:
     depths = (np.interp(along, *zip(*hull, strict=True)) - up) / 2
     on_foot = up - along < 2 * _FOOT
     foot = float(depths.max(where=on_foot, initial=0.0))
-    has_foot = foot > least and foot > _HOLLOW_WIGGLES * _wiggle(x[y < _FOOT], y[y < _FOOT])
+    has_foot = foot > least and foot > _HOLLOW_WIGGLES * _wiggle(volts / v_oc, amps / i_sc)
     return float(depths.max()), has_foot
 
 
 def _wiggle(x: Floats, y: Floats) -> float:
     """How far a point usually lies from the line between its neighbours."""
-    if len(x) < 5:  # too few to tell a step from noise, unless it is a large one
-        return _HOLLOW[0]
+    on_foot = (y < _FOOT) & (y > -_OPEN)
+    if on_foot.sum() > _LEAST_POINTS:  # among fewer, the step itself would pass for noise
+        x, y = x[on_foot], y[on_foot]
     run, rise = x[2:] - x[:-2], y[2:] - y[:-2]
     areas = (x[1:-1] - x[:-2]) * rise - (y[1:-1] - y[:-2]) * run
     return _middle(np.abs(areas) / np.maximum(np.hypot(run, rise), 1e-9))

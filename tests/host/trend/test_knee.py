@@ -27,6 +27,11 @@ def test_one_cell_under_cardboard_is_shade_and_no_resistor(in_series, covered):
         assert estimate.status == "shaded" and len(estimate.volts) == len(estimate.amps) >= 8
 
 
+def test_a_step_shows_among_the_few_points_on_a_strings_foot():
+    curves = [traced.string("", k, 12, 500 + 50 * k, covered=0.9) for k in range(10)]
+    assert {scan_of(curve).status for curve in curves} == {"shaded"}
+
+
 @pytest.mark.parametrize("flaws", [{"cracked": 20}, {"shunted": 20}, {"dirt": 0.08}, {}])
 def test_what_must_be_measured_is_not_taken_for_shade(flaws):
     assert scan(**flaws).status == "ok"
