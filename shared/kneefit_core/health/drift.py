@@ -50,7 +50,7 @@ _SEASON = (0.05, 0.04, 0.04)
 _VOLTS =   (0.015,  0.03,   1.0,  0.0015, 0.15,  1.0, _SEASON)
 _HELD =    (0.0015, 0.0007, 0.3,  0.0002, 0.007, 1.0, _WEATHER)
 _SHAPE =   (0.003,  0.0015, 0.3,  0.0002, 0.007, 1.0, _WEATHER)
-_CELLS =   (0.006,  0.002,  3.0,  0.0008, 0.02,  1.0, _WEATHER + (0.0,))
+_CELLS =   (0.005,  0.002,  3.0,  0.0008, 0.02,  1.0, _WEATHER + (0.0,))
 _COOL =    (0.004,  0.004,  30.0, 0.0004, 0.03,  0.5, (0.01, 0.05))
 _AMPS =    (0.015,  0.015,  60.0, 0.0012, 0.08,  0.5, (0.1, 0.015, 0.015))
 _WORKING = (0.02,   0.02,   10.0, 0.0015, 0.15,  0.6, _SEASON)
@@ -75,6 +75,7 @@ _BEND = 0.015  # the doubt for the square of the dimness beyond _DIM
 _MIXED = 0.3  # of a change in the knee: how far that may move `held`
 _BRIGHTER = 1.5  # so much more light than ever is weather that has still to be learned
 _BRIGHT_FADES = 0.999  # in a day
+_FLASH = 0.6  # times the noise of the cells, under a flash
 _LEAK = 0.2  # of the fitted shunt's share of the current: the least power that it takes
 # Days after which the other kind of scan is followed, since snow can spoil the sample at open
 # circuit for many. As many scans teach a panel that an older release knew.
@@ -226,7 +227,7 @@ class Drift:
             model = peak_watts(amps, volts, warming * panel.diode, held * panel.unit)
             knee = log(model / (scan.v_mp * scan.i_mp))
             self._waver = max(0.9 * self._waver, scan.sigma.get("i_far", 0.0) / amps)
-            noise = dimness**2 * 0.5 if self.flashed else dimness**2 + self._waver / _CELLS[0]
+            noise = dimness**2 * _FLASH if self.flashed else dimness**2 + self._waver / _CELLS[0]
             weather += (log(dimness),)  # cracks cost less in dim light, and shunts more
             self.track("knee").gather(weight, knee, weather, noise)
             if scan.i_far > 0.0:

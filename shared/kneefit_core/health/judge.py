@@ -206,7 +206,8 @@ class Judge:
 
         # Fitted parameters wander where the model does not fit, but the power is measured.
         cost = figures.get("resistance", _NOTHING)[0]
-        cells, sigma = figures.get("cells", _NOTHING)
+        cells = figures.get("cells", _NOTHING)[0]
+        sigma = drift.tracks["knee"].sigma if "knee" in drift.tracks else 0.0
         shown = day_ends and cost + cells > max(SHOWN * cost, 2.0 * sigma, RISE_COST)
         due = shown or self._is_sudden(RS_RISEN)
         raise_if(RS_RISEN, "ohms", self.inherited[0] * self.rise_limit, due and is_sure("ohms"))
