@@ -137,9 +137,11 @@ def cost(uf2: str, name: str) -> bool:
             online = cost_of(wired)
     del board["network"], board["indicator"]
     with converter(uf2, board) as wired:
-        wired.run_until(lambda: len(wired.readings_s) >= len(online.readings_s), 60)
+        wired.run_until(lambda: b"nNsVth" in wired.pico.console, 30)
+        end_s = wired.pico.seconds + 1  # for the scan to be judged
+        wired.run_until(lambda: wired.pico.seconds > end_s)
         plain = cost_of(wired)
-    print(f"| `{name}`, {len(online.readings_s)} readings | Without | With | Target |")
+    print(f"| `{name}` | Without | With | Target |")
     print("|---|---|---|---|")
     for label, show, target in (
         ("Heap in use", lambda c: f"{c.used_bytes / 1024:.1f} KiB", ""),

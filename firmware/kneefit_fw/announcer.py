@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .network import Network
 
 _LONGEST_HOLD_MS = 5000  # for which scans may keep the network waiting
+_ROOM_BYTES = 16_384  # several times what a tick and a write allocate
 
 
 class AnnouncingApp(App):
@@ -85,7 +86,7 @@ class AnnouncingApp(App):
         if self._network and (not busy or self._held_ms == _LONGEST_HOLD_MS):
             self._network.tick(now_ms, control.state in ("stopped", "disarmed", "listening"))
             if not busy and logbook.due:  # with the clock or the energy count
-                gc.collect()  # now, so that no collection adds to the tick that writes it
+                _make_room()
 
     def _showing(self) -> str:
         health, control = self._health, self.control
@@ -102,6 +103,13 @@ class AnnouncingApp(App):
         if self._indicator:
             status["indicator"] = self._showing()
         return status
+
+
+def _make_room() -> None:
+    """Collect garbage now if that would otherwise add to the next tick, which writes."""
+    free = getattr(gc, "mem_free", None)  # CPython has none
+    if free and free() < _ROOM_BYTES:
+        gc.collect()
 
 
 def _build_network(keys: "dict[str, Any]", radio: "Any", *arguments: "Any") -> "Network":

@@ -166,7 +166,7 @@ class Link:
         if word not in self._commands:
             raise ValueError("unknown command")
         result = self._commands[word]()
-        return json.dumps(_strict(self._status(result) if word == "status" else result)).encode()
+        return json.dumps(strict(self._status(result) if word == "status" else result)).encode()
 
     def _status(self, state: dict) -> dict:
         logbook = self._logbook
@@ -208,12 +208,12 @@ class Link:
         return b""
 
 
-def _strict(value: "Any") -> "Any":
+def strict(value: "Any") -> "Any":
     """MicroPython writes NaN and infinity in a way that is not JSON."""
     if isinstance(value, float) and not math.isfinite(value):
         return None
     if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
+        return {key: strict(item) for key, item in value.items()}
     if isinstance(value, (list, tuple)):
-        return [_strict(item) for item in value]
+        return [strict(item) for item in value]
     return value

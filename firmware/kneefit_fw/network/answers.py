@@ -4,8 +4,11 @@ Questions have a connection of their own. So whatever is sent to the board canno
 publishes, and it sheds a flood or a huge message by hanging up, without seeming to go offline.
 """
 
+from kneefit_core.frames import DONE
+
 from ..link import Link
 from ..ticks import ticks_add
+from .encoding import encode_json
 from .mqtt import Session
 from .route import Outage
 
@@ -55,10 +58,12 @@ class _LogView:
 
 
 class _Answers(Link):
-    """The link's replies, from a link that has no command but `status` and no way to write."""
+    """The link's replies, from a link that has no commands and no way to write."""
 
-    def to(self, question: bytes) -> bytes:
-        return question[:TAG_BYTES] + self._answer(question[TAG_BYTES:])
+    def to(self, request: bytes, status: "Callable[[], dict[str, Any]]") -> "Steps":
+        if request.partition(b" ")[0] != b"status":
+            return self._answer(request)
+        return DONE + (yield from encode_json(self._status(status())))
 
 
 def answer_questions(
@@ -71,8 +76,7 @@ def answer_questions(
     while not route.broker:
         yield 250
     view: Any = _LogView(logbook)
-    answers = _Answers(None, view, route.board_id, name, {"status": lambda: state})
-    state: dict[str, Any] = {}
+    answers = _Answers(None, view, route.board_id, name, {})
     asked_on, answered_on = route.topic(QUESTION_TOPIC), route.topic(ANSWER_TOPIC)
     session = Session(route)
     try:
@@ -94,12 +98,9 @@ def answer_questions(
                 if topic != asked_on:
                     publisher.stale = publisher.stale or payload == b"online"
                 elif len(payload) > TAG_BYTES:
-                    if payload[TAG_BYTES:].startswith(b"status"):
-                        state = status()  # in a step of its own, since it takes milliseconds
-                        yield None
-                    answer, state = answers.to(payload), {}
+                    answer = yield from answers.to(payload[TAG_BYTES:], status)
                     yield None
-                    yield from session.publish(answered_on, answer, False)
+                    yield from session.publish(answered_on, payload[:TAG_BYTES] + answer, False)
             elif route.since_ms(heard_ms) > _PING_MS:
                 yield from session.ping()
                 heard_ms = ticks_add(route.now_ms, -_ALERT_MS)

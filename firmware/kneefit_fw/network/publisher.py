@@ -1,11 +1,10 @@
 """Keep the board's retained topics up to date, and send them all again after any outage."""
 
-import json
-
 from kneefit_core.payloads import unpack_scan
 from kneefit_core.records import header, payload
 
 from .datagrams import look_up
+from .encoding import encode_json
 from .meter import KeptMeter
 from .mqtt import Session
 from .route import Outage
@@ -109,8 +108,7 @@ class Publisher:
         yield from self._publish(session, "estimate", estimate_topic(estimate, utc_s))
 
     def _publish(self, session: Session, leaf: str, content: "dict[str, Any]") -> "Steps":
-        yield None
-        text = json.dumps(content).encode()
+        text = yield from encode_json(content)
         yield None
         yield from session.publish(self._route.topic(leaf), text)
 

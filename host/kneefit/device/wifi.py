@@ -54,11 +54,6 @@ def notes(board: Mapping[str, Any], on_board: frozenset[str] = frozenset()) -> I
             f'warning: "{EXAMPLE_SSID}" is only an example. Write a board file with extends = '
             f'"{board["name"]}", and your own ssid and broker under [network]'
         )
-    if board["chip"] == "esp32":
-        yield (
-            "warning: with Wi-Fi, an ESP32 is likely to need PSRAM, as on a WROVER module, and "
-            "the SPIRAM build of MicroPython. Without them it may run out of memory"
-        )
     lacks = {
         WIFI_PASSWORD_FILE: "join only an open network",
         MQTT_PASSWORD_FILE: "send no password",
