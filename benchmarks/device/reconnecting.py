@@ -23,6 +23,11 @@ def measure(count: int, every: int) -> None:
     network = Network(Settings().board["network"], Radio(), Logbook("log"), status, "shed", "shed")
     now_ms = 0
     while connections[0] < count:
-        now_ms = now_ms + 100 & 0x3FFFFFFF
-        network.tick(now_ms, True)
-        time.sleep_ms(1)
+        before = connections[0]
+        # In every tenth round time passes faster, so that the connection for questions opens too.
+        stride_ms = 10 if before % 10 else 250
+        while connections[0] == before or network.status()["state"] == "online":
+            now_ms = now_ms + stride_ms & 0x3FFFFFFF
+            network.tick(now_ms, True)
+            time.sleep_ms(1)
+        now_ms += 40_000
