@@ -180,7 +180,7 @@ def flash(name: str) -> bool:
         stay.run_until(LIVED_DAYS * DAY_S)
         logbook = Logbook(str(next(Path(folder).rglob("boot.kept")).parent))
         stream = logbook.streams[records.STREAMS.index("days")]
-        data = b"".join(stream.read(*each[:2], 0, each[2]) for each in stream.segments)
+        data = b"".join(stream.read(boot, first, 0, size) for boot, first, size in stream.segments)
         state_bytes = len(logbook.recall("health") or b"")
     headers = [records.header(data, start) for start, _ in records.spans(data)]
     day_bytes = max(size for _, kind, size, *_ in headers if kind == records.DAY)
