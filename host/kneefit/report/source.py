@@ -39,6 +39,7 @@ class Peers:
     sentences: dict[str, str]
     watts: dict[str, float] = field(default_factory=dict)
     sizes: dict[str, float] = field(default_factory=dict)
+    alike: bool = True  # nothing sets it apart from them, not even short of a flag
 
 
 @dataclass(frozen=True)

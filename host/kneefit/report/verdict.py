@@ -43,7 +43,7 @@ class Verdict:
     unseen: dict[str, str] = field(default_factory=dict)  # flags that cannot be raised, and why
     doubt: str | None = None  # why the level is UNKNOWN
     assumed: list[str] = field(default_factory=list)  # in reading the files
-    has_peers: bool = False  # like panels were traced with it
+    has_peers: bool = False  # like panels were traced with it, and it does not stand out
 
     @property
     def headline(self) -> str:
@@ -88,7 +88,7 @@ def judge(figures: Figures) -> Verdict:
     remarks = list(notes(figures, unseen, doubt))
     assumed, peers = (
         source.assumed if source else [],
-        bool(figures.traced and figures.traced.peers),
+        bool(figures.traced and figures.traced.peers and figures.traced.peers.alike),
     )
     return Verdict(level, reasons, found, [*warnings], remarks, unseen, doubt, [*assumed], peers)
 

@@ -22,6 +22,8 @@ from kneefit.trend.visits import in_order, visits, volts_at
 from kneefit_core import Estimate, extract, flags
 from kneefit_core.cell import typical_volts
 from kneefit_core.estimate import ZERO_CELSIUS
+from kneefit_core.health.judge import RISE
+from kneefit_core.health.track import SURE
 
 _TOGETHER = timedelta(days=1.5)
 _MOST_PEERS = 12  # the nearest in time, whose weather is most alike
@@ -166,10 +168,10 @@ def _compared(own: _Visit, peers: list[_Visit]) -> Peers | None:
     if len(names) <= _MOST_NAMED:
         whom = wording.listed([printable(name, 40) for name in names])
     sentences = {flag: _sentence(flag, result, whom) for flag in result.flags}
-    sentences[""] = _note(own, whom, scales, result.flags, _shortfall(own, peers))
-    return Peers(
-        names, own.time, median(scales), result.flags, sentences, result.watts, result.sizes
-    )
+    hint = "" if result.flags else _hint(result, _shortfall(own, peers))
+    sentences[""] = _note(own, whom, scales, result.flags, hint)
+    found = result.flags, sentences, result.watts, result.sizes
+    return Peers(names, own.time, median(scales), *found, alike=not (result.flags or hint))
 
 
 def _sentence(flag: str, result: Comparison, whom: str) -> str:
@@ -192,17 +194,30 @@ def _shortfall(own: _Visit, peers: list[_Visit]) -> float:
     return median(volts) - own.volts
 
 
-def _note(own: _Visit, whom: str, scales: list[float], found: list[str], lack: float) -> str:
+def _hint(result: Comparison, lacking_volts: float) -> str:
+    """A difference that is clear, although the judge raises no flag for it; or else ""."""
+    if lacking_volts:
+        return (
+            f"Its open-circuit voltage is {wording.rough(lacking_volts, 'V')} below theirs, which "
+            "is too little for a flag. Each shorted bypass diode takes about 12 V, but a higher "
+            "temperature lowers the voltage too, so measure both again."
+        )
+    if result.ohms > max(SURE * result.ohms_sigma, RISE * result.resistance_series):
+        more = size_text(flags.RS_RISEN, Measure(result.ohms, result.ohms_sigma))
+        return (
+            f"Its series resistance reads {more} higher than theirs, but the curves do not prove "
+            "that this costs power. Trace it again in bright sun."
+        )
+    return ""
+
+
+def _note(own: _Visit, whom: str, scales: list[float], found: list[str], hint: str) -> str:
     when = f"on {date_text(own.time)}" if own.time else "with no time given"
     text = f"It was compared with {whom}, traced {when}"
     if any(abs(scale - 1) > _BY_TEMPERATURE for scale in scales):
         text += " and scaled to its length"
     if found:
         return f"{text}. That holds only if they are of one type, and their cables are alike."
-    if lack:
-        return (
-            f"{text}. Its open-circuit voltage is {wording.rough(lack, 'V')} below theirs, which "
-            "is too little for a flag. Each shorted bypass diode takes about 12 V, but a higher "
-            "temperature lowers the voltage too, so measure both again."
-        )
+    if hint:
+        return f"{text}. {hint}"
     return f"{text}, and does not stand out. A fault that they all share would not show."

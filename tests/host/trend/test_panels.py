@@ -53,6 +53,13 @@ def test_a_shorted_diode_in_a_long_string_is_at_least_told():
     panels = assess_panels([*sound(12, True), string("odd", 7, sensors=True, shorted=1)])
     told = [each.name for each in panels if "bypass diode takes" in " ".join(each.verdict.notes)]
     assert told == ["odd"]
+    assert [each.name for each in panels if each.verdict.headline != "Like the others"] == told
+
+
+def test_a_resistor_in_dim_light_is_not_called_like_the_others():
+    panels = assess_panels([*sound(), string("odd", 7, sun=450, added_ohms=2)])
+    (odd,) = (each.verdict for each in panels if each.name == "odd")
+    assert odd.headline != "Like the others" and "does not stand out" not in " ".join(odd.notes)
 
 
 @pytest.mark.parametrize("sensors", [False, True])
