@@ -11,13 +11,13 @@ from kneefit_core.summary import RS_RISEN, VOLTAGE_LOST
 
 def test_a_corroding_panel_is_flagged_in_its_first_year(tmp_path):
     seen = []
-    simulate_years(tmp_path, years=1, progress=lambda *counts: seen.append(counts))
+    simulate_years(tmp_path, years=1, growth=0.15, progress=lambda *counts: seen.append(counts))
     (board,) = assess(tmp_path)
     assert seen[-1] == (365, 365) and len(board.figures.days) == 365
     assert [fault.name for fault in board.figures.history.faults] == [RS_RISEN]
     assert board.figures.simulated and board.verdict.rs_risen
     low, high = board.figures.resistance_rate.interval
-    assert 0.06 < low < 0.10 < high < 0.14
+    assert 0.09 < low < 0.15 < high < 0.21
 
 
 def test_a_healthy_panel_goes_from_winter_to_summer_unflagged_with_no_clock_or_sensor(tmp_path):
