@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from kneefit.cli.usage import PlainCommand, PlainGroup
 from kneefit.errors import KneefitError
 from kneefit_core import __version__
 
@@ -43,7 +44,10 @@ def _root(
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Measure a solar panel's health from inside its MPPT converter."""
+    """Tell whether a solar panel is sound, from a board, a controller's log or I-V curves.
+
+    To see it work with no hardware, run kneefit demo. Every command takes -h.
+    """
 
 
 def _describe(error: Exception) -> str:
@@ -59,6 +63,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):  # a pipe's encoding may lack ± or a file's name
             stream.reconfigure(errors="replace")
     app = typer.Typer(
+        cls=PlainGroup,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -68,7 +73,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     # Importing only the command that was asked for keeps start-up short.
     for name in args[:1] if args and args[0] in COMMANDS else COMMANDS:
         module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
-        parser = getattr(module, "Command", None)
+        parser = getattr(module, "Command", PlainCommand)
         app.command(name, cls=parser, rich_help_panel=COMMANDS[name])(module.command)
     try:
         # Left to read sys.argv itself, typer expands *.csv, which no shell does on Windows.

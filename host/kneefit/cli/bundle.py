@@ -11,7 +11,11 @@ from kneefit.device import bundle, wifi
 
 BoardOption = Annotated[
     str,
-    typer.Option("--board", help=f"Your own .toml file, or one of: {', '.join(boards.names())}."),
+    typer.Option(
+        "--board",
+        metavar="BOARD",
+        help=f"Your own .toml file, or one of: {', '.join(boards.names())}.",
+    ),
 ]
 
 
@@ -29,19 +33,23 @@ def load_board(name_or_path: str) -> dict[str, Any]:
 
 def command(
     board: BoardOption,
-    out: Annotated[Path, typer.Option(help="The folder to write. Your own files in it are kept.")],
+    out: Annotated[
+        Path,
+        typer.Option(metavar="DIR", help="The folder to write. Your own files in it are kept."),
+    ],
     arch: Annotated[
         str | None,
         typer.Option(
+            metavar="NAME",
             help="The processor, if it is not the chip's usual one: rv32imc for RISC-V, "
-            "or bytecode for any."
+            "or bytecode for any.",
         ),
     ] = None,
     library: Annotated[
         bool,
         typer.Option(
             "--library",
-            help="Only lib/, for your own firmware on this board's chip. Its parts load apart.",
+            help="Write only the library, for your own firmware on this board's chip.",
         ),
     ] = False,
 ) -> None:

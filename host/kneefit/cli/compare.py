@@ -64,7 +64,7 @@ def command(
 ) -> None:
     """Show the board's extractor beside the full solvers.
 
-    A method that fails is only a row.
+    A method that fails says so in its row, and does not stop the others.
 
     Exits with 1 for a refused curve or a board that disagrees, 2 for an unreadable file.
     """

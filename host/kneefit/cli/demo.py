@@ -34,7 +34,7 @@ def command(
         Path, typer.Option(metavar="DIR", help="The folder for the picture, logs and report.")
     ] = Path("kneefit-demo"),
 ) -> None:
-    """Tell the whole story with no hardware: scans, a measured curve, and two faults."""
+    """Scan a simulated panel, fit a measured curve, and write a report of two faults."""
     own_files.clear(out, [PICTURE, REPORT, LOGS])
     console = show.console()
     with tempfile.TemporaryDirectory(prefix="kneefit-") as folder:
@@ -77,7 +77,7 @@ def _age_a_panel(console: Console, scratch: Path) -> None:
     life = Life(YEARS, wear=WEAR)
     day = round(JOINT_SHARE * life.days)
     life = replace(life, joint=(day, JOINT_OHMS))
-    console.print(f"\n3. {YEARS} years of a simulated panel, with two faults\n", style="bold")
+    console.print(f"\n3. A simulated panel over {YEARS} years, with two faults\n", style="bold")
     console.print(
         f"The cells wear by about {100 * WEAR:g} % of their power a year. Then, at noon on "
         f"{date_text(life.start + timedelta(days=day))}, a connector adds {1000 * JOINT_OHMS:g} "
@@ -88,4 +88,5 @@ def _age_a_panel(console: Console, scratch: Path) -> None:
             life, scratch / LOGS, "sim-roof", "Barn roof", lambda done, days: progress(done / days)
         )
     (board,) = write_report(scratch / LOGS, scratch / REPORT)
-    console.print(*output.lines(board), "", sep="\n", markup=False, soft_wrap=True)
+    lines = output.wrapped(output.lines(board), console.width)
+    console.print(*lines, "", sep="\n", markup=False, soft_wrap=True)

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from typer.core import TyperCommand
 
 from kneefit.cli import fit_text
 from kneefit.cli.reading import PlotOption, SchedulerOption, with_reader_options
 from kneefit.cli.stopping import Stopper
+from kneefit.cli.usage import PlainCommand
 from kneefit.curves import Curve, ReadOptions, find_files
 from kneefit.curves.notes import Notes
 from kneefit.curves.read import read_by_file
@@ -43,7 +43,7 @@ def _label_option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, rich_help_panel="The panel's label")
 
 
-class Command(TyperCommand):
+class Command(PlainCommand):
     """`--voc` alone is a switch for the window. Before a number it is the label's voltage."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
@@ -86,7 +86,7 @@ def command(
         int | None,
         typer.Option(
             metavar="N",
-            help="Use this many cores. By default, long work uses them all.",
+            help="Use this many cores. By default, long work uses up to eight.",
             rich_help_panel="Many curves",
         ),
     ] = None,

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from kneefit.flags import FLAGS
+from kneefit.flags import FLAGS, sought
 from kneefit.reasons import DOUBTS, UNSURE
 
 KEYS = ("verdict", "urgent", "advice", "flags", "sizes", "unseen", "uneven", "doubt", "doubts")
@@ -27,7 +27,7 @@ def health_rows(status: dict[str, Any]) -> Iterator[Row]:
 def _verdict(status: dict[str, Any], flags: list[str], doubts: list[str]) -> str:
     verdict = status.get("verdict")
     if flags or verdict == "look":
-        return "URGENT: look at the system now." if status.get("urgent") else "Worth a look."
+        return "URGENT: look at the system today." if status.get("urgent") else "Worth a look."
     if verdict == "healthy":
         return "Healthy, in all that this board can see."
     if verdict is None:
@@ -66,13 +66,12 @@ def _size(size: object, unit: str) -> str:
 
 
 def _unseen_rows(unseen: object) -> Iterator[Row]:
-    titles: dict[str, list[str]] = {}
+    things_by_cause: dict[str, list[str]] = {}
     for flag, why in unseen.items() if isinstance(unseen, dict) else ():
-        titles.setdefault(str(why), []).append(
-            FLAGS[flag].title.lower() if flag in FLAGS else flag
-        )
-    for index, (why, names) in enumerate(titles.items()):
-        text = f"{', '.join(names).capitalize()}, because {UNSURE.get(why, why)}."
+        things_by_cause.setdefault(str(why), []).append(sought(flag))
+    for index, (why, names) in enumerate(things_by_cause.items()):
+        things = " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+        text = f"{things.capitalize()}, because {UNSURE.get(why, why)}."
         yield "" if index else "Cannot see", text
 
 

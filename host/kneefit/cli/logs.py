@@ -28,19 +28,26 @@ _UNDATED = (
 
 
 def command(
-    out: Annotated[Path, typer.Option(help="The folder to add to. Each board has its own in it.")],
+    out: Annotated[
+        Path,
+        typer.Option(metavar="DIR", help="The folder for the logs. Each board gets a subfolder."),
+    ],
     port: PortOption = None,
     clock: Annotated[
         bool, typer.Option(help="Over a cable, set the board's clock to this computer's.")
     ] = True,
     copy: Annotated[
         Path | None,
-        typer.Option("--from", help="Read a copy of a board's /log folder instead of a port."),
+        typer.Option(
+            "--from", metavar="DIR", help="Read a copy of a board's /log folder instead of a port."
+        ),
     ] = None,
     board_id: Annotated[
         str | None,
         typer.Option(
-            "--id", help="The board's id: with --from, or with --broker if several are online."
+            "--id",
+            metavar="ID",
+            help="The board's id: with --from, or with --broker if several are online.",
         ),
     ] = None,
     timeout: TimeoutOption = None,

@@ -19,11 +19,16 @@ from kneefit.mqtt.meter import state_folder
 def command(
     port: PortOption = None,
     broker: Annotated[
-        str, typer.Option(metavar="HOST:PORT", help="Port 1883, or 8883 with TLS, unless given.")
+        str,
+        typer.Option(
+            metavar="HOST:PORT", help="The broker. Its port is 1883 by default, or 8883 with TLS."
+        ),
     ] = "localhost",
     username: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help=f"The password comes from {PASSWORD_VARIABLE}."),
+        typer.Option(
+            metavar="NAME", help=f"The login. Its password comes from {PASSWORD_VARIABLE}."
+        ),
     ] = None,
     tls: Annotated[
         bool, typer.Option("--tls", help="Encrypt, and verify the broker's certificate.")
@@ -32,12 +37,18 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="Use TLS, and trust this certificate authority."),
     ] = None,
-    prefix: Annotated[str, typer.Option(help="The start of every topic.")] = "kneefit",
+    prefix: Annotated[
+        str, typer.Option(metavar="TEXT", help="The start of every topic.")
+    ] = "kneefit",
     discovery_prefix: Annotated[
-        str, typer.Option(help='Home Assistant\'s; "" turns discovery off.')
+        str,
+        typer.Option(
+            metavar="TEXT", help='Where Home Assistant looks for devices; "" turns that off.'
+        ),
     ] = "homeassistant",
     interval: Annotated[
-        float, typer.Option(min=0.05, max=86400, help="Seconds between looks at the board.")
+        float,
+        typer.Option(min=0.05, max=86400, metavar="S", help="The seconds between two messages."),
     ] = 10.0,
     timeout: TimeoutOption = None,
 ) -> None:

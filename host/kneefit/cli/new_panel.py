@@ -6,10 +6,10 @@ from kneefit.device.ports import find_port
 from kneefit.logs.text import printable, title
 
 WARNING = """\
-The board will forget what it has learnt of its panel, and learn the present one afresh.
+The board will forget what it has learned of its panel, and learn the present one afresh.
   - Its log is kept, with a mark from which the report judges.
   - A repair needs no such step: a flag clears by itself once its fault is gone.
-  - A fault that is there now may be learnt as normal."""
+  - A fault that is there now may be learned as normal."""
 AFTERWARDS = """\
 If the new panel has another cell count or rating, change [panel] in the board file and run
 `kneefit flash` again."""

@@ -25,6 +25,7 @@ PortOption = Annotated[
     str | None,
     typer.Option(
         "--port",
+        metavar="PORT",
         help="A serial port, or any pyserial URL such as socket://127.0.0.1:7000. "
         "By default, kneefit finds the board that is plugged in.",
     ),
@@ -34,6 +35,7 @@ TimeoutOption = Annotated[
     float | None,
     typer.Option(
         "--timeout",
+        metavar="S",
         help=f"Give up after so many seconds of silence. The default is {TIMEOUT_S:g}, or "
         f"{URL_TIMEOUT_S:g} on a URL.",
     ),
@@ -71,7 +73,9 @@ IdOption = Annotated[
 ]
 UsernameOption = Annotated[
     str | None,
-    _broker_option(f"The password comes from {PASSWORD_VARIABLE}.", "--username", metavar="NAME"),
+    _broker_option(
+        f"The login. Its password comes from {PASSWORD_VARIABLE}.", "--username", metavar="NAME"
+    ),
 ]
 CafileOption = Annotated[
     Path | None,
@@ -79,7 +83,7 @@ CafileOption = Annotated[
 ]
 PrefixOption = Annotated[
     str | None,
-    _broker_option('The start of its topics, if not "kneefit".', "--prefix", metavar="TEXT"),
+    _broker_option('The start of the topics, if not "kneefit".', "--prefix", metavar="TEXT"),
 ]
 
 

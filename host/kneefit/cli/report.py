@@ -1,6 +1,8 @@
 """`kneefit report`."""
 
+import shutil
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
@@ -18,9 +20,13 @@ def command(
     ],
     out: Annotated[
         Path | None,
-        typer.Option("--out", "-o", help="The page to write.", show_default=f"DIR/{PAGE}"),
+        typer.Option(
+            "--out", "-o", metavar="PAGE", help="The page to write.", show_default=f"DIR/{PAGE}"
+        ),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a board.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print one JSON object for each board.")
+    ] = False,
 ) -> None:
     """Write a web page on how each panel is doing. It works offline and on a phone."""
     page = checked_page(out or folder / PAGE)
@@ -39,9 +45,16 @@ def checked_page(path: Path) -> Path:
     return page
 
 
+def say(lines: Iterable[str]) -> None:
+    """Wrap for a person. A pipe gets each sentence on one line, where grep can find it."""
+    if sys.stdout.isatty():
+        lines = output.wrapped(lines, shutil.get_terminal_size().columns)
+    print(*lines, sep="\n")
+
+
 def announce(board: Assessment, as_json: bool) -> None:
     if not as_json:
-        print(*output.lines(board), sep="\n")
+        say(output.lines(board))
         return
     print(present.json_line(output.record(board)))
     for line in output.warning_lines(board):  # whoever pipes the JSON should still see these

@@ -51,11 +51,16 @@ _KNOWN = {key for pairs in _READINGS.values() for key, _ in pairs} | {
 
 def command(
     port: PortOption = None,
-    watch: Annotated[bool, typer.Option("--watch", help="Follow it until Ctrl-C.")] = False,
+    watch: Annotated[bool, typer.Option("--watch", help="Keep showing it until Ctrl-C.")] = False,
     interval: Annotated[
-        float, typer.Option(min=0, max=86400, help="With --watch: seconds between looks.")
+        float,
+        typer.Option(
+            min=0, max=86400, metavar="S", help="The seconds between updates of --watch."
+        ),
     ] = 1.0,
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the status as one line of JSON.")
+    ] = False,
     timeout: TimeoutOption = None,
     broker: BrokerOption = None,
     board_id: IdOption = None,

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from kneefit.cli.reading import with_reader_options
-from kneefit.cli.report import announce, checked_page
+from kneefit.cli.report import announce, checked_page, say
 from kneefit.curves import ReadOptions
 from kneefit.errors import KneefitError
 from kneefit.report import Assessment, output, write_page
@@ -36,9 +36,12 @@ def command(
         ),
     ],
     out: Annotated[
-        Path | None, typer.Option("--out", "-o", metavar="PAGE", help="Write the report here.")
+        Path | None,
+        typer.Option("--out", "-o", metavar="PAGE", help="Write the report to this HTML file."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a panel.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print one JSON object for each panel.")
+    ] = False,
     nameplate: Annotated[float | None, _rated("W", "Power at standard test conditions.")] = None,
     voc: Annotated[float | None, _rated("V", "Open-circuit voltage.")] = None,
     isc: Annotated[float | None, _rated("A", "Short-circuit current.")] = None,
@@ -46,14 +49,14 @@ def command(
         bool | None,
         typer.Option(
             "--log/--curves",
-            help="What the files hold, if it is not recognised.",
+            help="Say what the files hold, if kneefit guesses wrongly.",
             show_default=False,
             rich_help_panel=_LOG,
         ),
     ] = None,
-    time_column: Annotated[str | None, _column("The date and time.")] = None,
+    time_column: Annotated[str | None, _column("The column with the date and time.")] = None,
     power_column: Annotated[
-        str | None, _column("The panel's power, for want of a current.")
+        str | None, _column("The panel's power, if the log has no current.")
     ] = None,
     state_column: Annotated[
         str | None, _column("The charge state, such as bulk or float.")
@@ -64,8 +67,7 @@ def command(
         int | None,
         typer.Option(
             metavar="N",
-            help="Cores to use.",
-            show_default="all, for long work",
+            help="Use this many cores. By default, long work uses up to eight.",
             rich_help_panel="Many curves",
         ),
     ] = None,
@@ -76,7 +78,7 @@ def command(
 
     A curve's time comes from a column, the file's settings or the file's name.
 
-    Panels are told apart by a column, a setting or a folder, and are compared.
+    Panels are told apart by a column, a setting or a folder. Like panels are compared.
 
     A log needs the time, the panel's voltage, and its current or power.
     """
@@ -114,7 +116,8 @@ def _print(panels: list[Assessment], as_json: bool) -> None:
         for panel in panels:
             announce(panel, as_json)
     elif len(panels) == 1:
-        print(*output.lines(panels[0]), "", *output.table_lines(panels[0]), sep="\n")
+        say(output.lines(panels[0]))
+        print("", *output.table_lines(panels[0]), sep="\n")
     else:
         print(*output.overview_lines(panels), "", sep="\n")
         _print_each(panels)
@@ -130,6 +133,6 @@ def _print_each(panels: list[Assessment]) -> None:
         and not line.startswith(("    ", *(f"  {flag}:" for flag in panels[0].verdict.flags)))
     ]
     for section in sections:
-        print(*(line for line in section if line not in shared), "", sep="\n")
+        say([*(line for line in section if line not in shared), ""])
     if shared:
-        print("For each of them:", *shared, "", sep="\n")
+        say(["For each of them:", *shared, ""])

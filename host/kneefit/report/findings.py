@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from kneefit.flags import FLAGS
 from kneefit.report import wording
@@ -17,38 +16,18 @@ from kneefit_core.health.standing import Standing
 _STORED_DIGITS = 0.01  # the log rounds a finding's size and its figure differently
 
 
-class _Words(NamedTuple):
-    found: str  # a sentence with a place for the size
-    sought: str  # what goes unnoticed while the flag cannot be raised
-
-
-# A flag that has no row here is told by its title.
-_WORDS = {
-    flags.RS_RISEN: _Words("The series resistance has risen by {}.", "a bad joint"),
-    flags.FILL_LOST: _Words(
-        "The cells have lost fill factor: a softer knee takes {} of the power.",
-        "cracked or worn cells",
-    ),
-    flags.VOLTAGE_LOST: _Words("The panel lacks {} of its voltage.", "a shorted bypass diode"),
-    flags.NO_POWER: _Words("The panel has given next to no power for {}.", "an outage"),
-    flags.INTERMITTENT: _Words(
-        "A contact has opened, or a resistance has come and gone, at least {}.", "a loose contact"
-    ),
-    flags.WEAK: _Words(
-        "The panel gives {} less power than a sound one.", "a weakness that was there at the start"
-    ),
-    flags.CURRENT_LOST: _Words(
-        "The panel gives {} less current in the same irradiance.",
-        "uniform soiling and other losses of current",
-    ),
-    flags.SHADED: _Words(
-        "For {}, nearly every curve has had a step in it: a part of the panel is covered or "
-        "broken.",
-        "lasting shade",
-    ),
-    flags.BACKFLOW: _Words(
-        "A current of {} has flowed backwards, into the panel.", "current that flows backwards"
-    ),
+# What was found, with a place for its size. A flag that has no row here is told by its title.
+_FOUND = {
+    flags.RS_RISEN: "The series resistance has risen by {}.",
+    flags.FILL_LOST: "The cells have lost fill factor: a softer knee takes {} of the power.",
+    flags.VOLTAGE_LOST: "The panel lacks {} of its voltage.",
+    flags.NO_POWER: "The panel has given next to no power for {}.",
+    flags.INTERMITTENT: "A contact has opened, or a resistance has come and gone, at least {}.",
+    flags.WEAK: "The panel gives {} less power than a sound one.",
+    flags.CURRENT_LOST: "The panel gives {} less current in the same irradiance.",
+    flags.SHADED: "For {}, nearly every curve has had a step in it: a part of the panel is "
+    "covered or broken.",
+    flags.BACKFLOW: "A current of {} has flowed backwards, into the panel.",
 }
 
 
@@ -98,10 +77,6 @@ def findings(figures: Figures) -> list[Finding]:
     return sorted(found, key=lambda each: not each.urgent)
 
 
-def sought(flag: str) -> str:
-    return _WORDS[flag].sought if flag in _WORDS else FLAGS[flag].title.lower()
-
-
 def size_text(flag: str, size: Measure) -> str:
     """A size in the unit that the table of flags gives."""
     unit = FLAGS[flag].unit
@@ -144,7 +119,7 @@ def _what(figures: Figures, flag: str, size: float) -> str:
     text = size_text(flag, measured or Measure(size, math.nan))
     if flag == flags.RS_RISEN and flags.INTERMITTENT in figures.opinion.findings and not measured:
         return f"At times the series resistance has been higher by {text}."
-    return _WORDS[flag].found.format(text) if flag in _WORDS else f"{FLAGS[flag].title}: {text}."
+    return _FOUND[flag].format(text) if flag in _FOUND else f"{FLAGS[flag].title}: {text}."
 
 
 def _assumed_of_weak(figures: Figures) -> str:

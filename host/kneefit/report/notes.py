@@ -4,10 +4,9 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 
-from kneefit.flags import FLAGS
+from kneefit.flags import FLAGS, sought
 from kneefit.report import wording
 from kneefit.report.figures import RECENT_DAYS, Figures
-from kneefit.report.findings import sought
 from kneefit_core.flags import SHADED
 
 _DAY_S = 86400

@@ -1,6 +1,7 @@
 """An assessment for a terminal, and for programs."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from kneefit.report import found, wording
@@ -28,6 +29,15 @@ def lines(board: Assessment) -> Iterator[str]:
     assumed = [f"assumed: {text}" for text in verdict.assumed]
     for text in (*verdict.other_reasons, *warning_lines(board), *verdict.notes, *assumed):
         yield wording.plain(f"  {text}")
+
+
+def wrapped(sentences: Iterable[str], width: int) -> Iterator[str]:
+    """Break lines between words. What runs over is indented, so that each still stands out."""
+    for line in sentences:
+        indent = " " * (len(line) - len(line.lstrip()) + 2)
+        yield textwrap.fill(
+            line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+        )
 
 
 def warning_lines(board: Assessment) -> list[str]:

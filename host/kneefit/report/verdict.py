@@ -164,7 +164,7 @@ def _still_learning(figures: Figures) -> str:
         hint = "If the sun has been out, kneefit status says why."
         cause = f"The last fault was {explain(faults[-1].name)}." if faults else hint
         return f"No scan has been accepted yet. {cause}"
-    span = wording.counted(round(at[-1] - at[0]) + 1, "day") if at else "no whole day"
+    span = wording.counted(round(at[-1] - at[0]) + 1, "day") if at else "less than a day"
     return (
         f"To be called healthy, a panel needs good {figures.scan}s that span a week. So far they "
         f"span {span}."

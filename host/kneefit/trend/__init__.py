@@ -135,8 +135,11 @@ def _of_log(log: Readings, rating: Rating | None, warnings: Sequence[str]) -> As
         name=log.name or _name(log.files),
         rating=rating,
     )
-    if rating and any(vars(rating).values()):
-        warnings = [*warnings, "The rating is not used, since only a curve can be set against it."]
+    if rating and (rating.p_mp or rating.v_oc or rating.i_sc):
+        warnings = [
+            *warnings,
+            "The rating is not used, since only a curve can be compared with it.",
+        ]
     source = Logged(
         list(log.files),
         log.step_s,

@@ -14,6 +14,7 @@ def help_of(capsys, *words):
 def test_h_shows_the_help(command, capsys):
     text = help_of(capsys, *command, "-h")
     assert "Usage" in text and text == help_of(capsys, *command, "--help")
+    assert "bool" not in text.lower(), "a switch takes no value"
 
 
 def test_simulate_opens_with_the_few_options_of_a_newcomer(capsys):

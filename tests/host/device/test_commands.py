@@ -58,7 +58,7 @@ def test_status_names_each_flag_and_says_why_there_are_no_scans(run, board):
         "Verdict Worth a look",
         r"risen: 0.12 ohm \(rs_risen\) Check the connectors",
         r"lost: 33 % of the voltage \(voltage_lost\) .*shorted bypass diode",
-        "Cannot see Fill factor lost, because the scans do not include open circuit",
+        "Cannot see Cracked or worn cells, because the scans do not include open circuit",
         "Scan waits no_room: the panel's peak is too near",
         "412 Wh today, 52.3 kWh in all",
     ):

@@ -112,6 +112,12 @@ def test_the_output_says_what_was_taken_and_what_a_log_cannot_show(cli, tmp_path
     assert code == 2 and "--power-column watts is not one of" in err
 
 
+def test_only_a_rating_that_was_given_is_said_to_be_unused(cli, tmp_path):
+    path = logs.vrm(tmp_path / "log.csv", logs.days())
+    assert "rating" not in cli("trend", path, "--cells", "60")[1]
+    assert "The rating is not used" in cli("trend", path, "--nameplate", "275")[1]
+
+
 def test_on_the_measured_log_no_power_belongs_to_its_outages(data):
     (log,) = read_logs([data / "log/nrel-serf.csv"])
     log = log.only(log.times_s < datetime(2002, 10, 1, tzinfo=timezone.utc).timestamp())
