@@ -111,7 +111,8 @@ UNSURE = {
     "no_irradiance": "without an irradiance sensor, even dirt looks like dull weather",
     "no_temperature": "without a thermometer, a slightly weak panel looks like a hot one",
     "no_voltage": "the judge is not given the panel's voltage between scans",
-    "voltage_lost": "the lost voltage hides them",
+    "voltage_lost": "the lost voltage hides it",
+    "cell_count": "the voltage is too high for the cell count or the rating",
 }
 
 # Why a board with [network] is not online. Tracking and the log go on, and it tries again.
