@@ -15,10 +15,9 @@ PACKAGES = ("shared/kneefit_core", "firmware/kneefit_fw", "host/kneefit")
 _CODE = re.compile(r"`([\w.]+)(?:\(([^`]*)\)|=([^`]*))?`")
 
 
-def entries():
+def entries(text):
     """(module, name, its arguments, its members), from the bullets and the classes' tables."""
     module, found = "", []
-    text = manual.read(manual.DOCS / "reference/python.md")
     for heading, body in re.findall(r"^(###+ .*)\n((?:(?!##).*\n)*)", text, re.MULTILINE):
         named = heading.split()[-1].strip("`")
         if heading.startswith("####"):
@@ -37,7 +36,8 @@ def entries():
     return found
 
 
-ENTRIES = entries()
+PAGE = manual.read(manual.DOCS / "reference/python.md")
+ENTRIES = entries(PAGE)
 LISTED = {f"{module}:{name}" for module, name, _, _ in ENTRIES}
 
 
@@ -90,6 +90,6 @@ def test_all_that_was_released_before_is_listed():
 
 
 def test_a_bundle_keeps_every_device_name():
-    device = {name for module, name, _, _ in ENTRIES if module.startswith("kneefit_")}
+    device = {name for _, name, _, _ in entries(PAGE.partition("\n## On a computer")[0])}
     assert "Companion" in device
     assert device - OFFERED == set()
