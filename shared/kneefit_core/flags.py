@@ -21,8 +21,8 @@ TABLE = (
         "Series resistance risen",
         "ohm",
         "A bad joint gets hot and can start a fire. Never unplug it under load.",
-        "Check the connectors, joints and fuses between the junction box and the converter."
-        + _SWAP,
+        "Make sure that no cell is covered, then check the connectors, joints and fuses from the "
+        "junction box to the converter." + _SWAP,
     ),
     (
         FILL_LOST,

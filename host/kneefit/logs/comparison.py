@@ -1,6 +1,7 @@
 """Judge a few scans against a few others, by giving them to the judge as two visits."""
 
 import math
+import statistics
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -8,6 +9,7 @@ from kneefit.logs.history import BoardHistory
 from kneefit.logs.recorder import Recorder
 from kneefit_core import Estimate
 from kneefit_core.flags import WEAK
+from kneefit_core.health import Health
 
 Scanned = Estimate | tuple[Estimate, float | None]  # perhaps with its irradiance
 
@@ -46,17 +48,20 @@ def compare(before: Iterable[Scanned], after: Iterable[Scanned]) -> Comparison |
     )
     history = BoardHistory("", "")
     health = Recorder(history).health
+    for pair in sorted(old, key=lambda pair: -max(0.0, pair[0].i_mp)):
+        _visit(health, [pair])  # one by one, so that the judge learns how much they differ
+    stood = health.flags
+    ohms = statistics.median(
+        [each.resistance_series for each, _ in old if each.status == "ok"] or [math.nan]
+    )
+    health.skip(_YEAR_MS)
     stepped = all(estimate.status == "shaded" for estimate, _ in new)
-    for visit in (old, new, new)[: 2 + stepped]:  # shade is flagged once it is seen to last
-        for estimate, irradiance in sorted(visit, key=lambda pair: -max(0.0, pair[0].i_mp)):
-            health.add(estimate, irradiance)
-            health.skip(60_000)
-        health.end_day()
-        health.skip(_YEAR_MS)
-    opinion, first, last = health.opinion, history.days[0].summary, history.days[1].summary
+    for _ in range(1 + stepped):  # shade is flagged once it is seen to last
+        _visit(health, new)
+    opinion, first, last = health.opinion, history.days[0].summary, history.days[-1].summary
     figures = opinion.figures
     # Standing speaks of one side alone.
-    flags = [flag for flag in opinion.flags if flag != WEAK and flag not in first.flags]
+    flags = [flag for flag in opinion.flags if flag != WEAK and flag not in stood]
     alike = last.anchored == first.anchored and last.i_mp > _DIM * first.i_mp
     if not (first.accepted and (flags or alike)):
         return None
@@ -67,6 +72,13 @@ def compare(before: Iterable[Scanned], after: Iterable[Scanned]) -> Comparison |
         *figures.get("cells", _UNSEEN),
         figures.get("sag", _UNSEEN)[0],
         {flag: opinion.findings[flag][1] for flag in flags},
-        first.resistance_series,
+        ohms,
         {flag: opinion.findings[flag][0] for flag in flags},
     )
+
+
+def _visit(health: Health, scans: list[tuple[Estimate, float | None]]) -> None:
+    for estimate, irradiance in scans:
+        health.add(estimate, irradiance)
+        health.skip(1000)
+    health.end_day()

@@ -82,7 +82,7 @@ _LEAK = 0.2  # of the fitted shunt's share of the current: the least power that 
 _ENOUGH = 10
 _KNEE_OF_SHAPE = 2.0  # how much more dirt moves `knee` than `shape`
 
-_LAYOUT = "<iiHBb11f"
+_LAYOUT = "<iiHBb13f"
 
 
 class Drift:
@@ -104,6 +104,7 @@ class Drift:
     def __init__(self) -> None:
         self.tracks: dict[str, Track] = {}
         self._day = [0.0, 0.0, 0.0]  # sums of weights, and of weighted amps and volts
+        self.offered = self.read = 0  # today's accepted scans, and those read in daylight
 
     def track(self, name: str) -> Track:
         if name not in self.tracks:
@@ -131,6 +132,7 @@ class Drift:
     def add(self, minute: int, estimate: "Estimate", suns: float) -> "Iterator[None]":
         """Take a scan, in slices. `suns` is the irradiance over 1000 W/m2, or NaN."""
         amps = flat_amps(estimate)
+        self.offered += amps == amps
         if amps != amps:
             self._add_refusal(minute, estimate)
         elif self._follows(minute, estimate, amps):
@@ -198,7 +200,7 @@ class Drift:
         sharp = helds.count and scan.nNsVth < 0.5 * panel.diode
         if sharp and helds.miss(held - heat, weather) > _CELLS[4]:
             return  # no resistor leaves so sharp a knee: a bypass diode conducts, as under snow
-        self.scanned = minute
+        self.scanned, self.read = minute, self.read + (dimness < _DARK)
 
         # The first days may have been dull, and the table's shares are meant for bright ones.
         shapes.scale = helds.scale = scale = panel.amps / max(amps, self.bright_amps)
@@ -293,7 +295,7 @@ class Drift:
         typical = self.sunlight and self.sunlight.typical()
         if typical and (working_volts > 0.0 or weight):  # else it is an outage, or deep snow
             light, reading = typical
-            name, noise = ("flash", 1.0) if self.flashed else ("amps", exp(4.0 * abs(light)))
+            name, noise = ("flash", 1.0) if self.flashed else ("amps", exp(2.5 * abs(light)))
             self._gather_level(name, reading, (light,) + _season(minute), noise)
         for name, track in self.tracks.items():
             step = track.end_day(minute, self.learning(minute))
@@ -306,7 +308,7 @@ class Drift:
             self.bright_amps *= _BRIGHT_FADES
             if guessed or amps / weight > self.bright_amps:
                 self.bright_amps, self.bright_volts = amps / weight, volts / weight
-        self._day, self.sunlight = [0.0, 0.0, 0.0], None
+        self._day, self.sunlight, self.offered, self.read = [0.0, 0.0, 0.0], None, 0, 0
 
     def _forgive_dirt(self, knee: Track) -> None:
         """A wash softens the knee at once, as cracks do. But only dirt leaves a knee sharper than
@@ -336,7 +338,8 @@ class Drift:
         marks = self.anchored + 2 * self.flashed + 4 * self.known
         whole = self.began, self.scanned, present, marks, self._other_days
         scales = panel.volts, panel.amps, panel.diode, self.bright_amps, self.bright_volts
-        rest = (self.top_amps, self._first_hot, self._waver) + tuple(self._day)
+        rest: tuple[float, ...] = (self.top_amps, self._first_hot, self._waver) + tuple(self._day)
+        rest += (self.offered, self.read)
         head = struct.pack(_LAYOUT, *(whole + scales + rest))
         return head + b"".join([self.tracks[name].pack() for name in names])
 
@@ -346,7 +349,8 @@ class Drift:
         self.anchored, self.flashed, self.known = bool(marks & 1), bool(marks & 2), bool(marks & 4)
         self.panel = Panel(*fields[5:8]) if fields[5] else None
         self.bright_amps, self.bright_volts, self.top_amps, self._first_hot = fields[8:12]
-        self._waver, self._day = fields[12], list(fields[13:])
+        self._waver, self._day = fields[12], list(fields[13:16])
+        self.offered, self.read = int(fields[16]), int(fields[17])
         at += struct.calcsize(_LAYOUT)
         for bit, name in enumerate(_NAMES):
             if present >> bit & 1:

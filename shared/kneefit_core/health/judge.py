@@ -17,6 +17,7 @@ from ..flags import (
 from ..opinion import LOSSES, Opinion
 from .drift import OTHER_VOLTAGE, Drift
 from .losses import share_out
+from .panel import is_thin_film
 from .standing import Rating, Standing
 from .track import DAY, LEVEL, NEVER, SURE
 from .vitals import Vitals
@@ -47,6 +48,7 @@ BASELINE_LAYOUT = "<BH20f"
 _REBASE_DAYS = 14  # after these, an improvement is the panel's new beginning
 _MOSTLY = 4  # misshapen scans for each accepted one, on a day that shows nothing else
 _LASTING_SHADE = 3  # half days
+_SHARPENED = 0.03  # of the power: uneven light that sharpens the knee more may cost 5 %
 _SWING = 1.25  # strikes for a sudden rise or fall in Rs: two are a repair, three a loose contact
 _FAIR_LIGHT = 0.7  # of the bright current: a duller day does not change a panel's standing
 _BRANCH_WAIT = 9 * DAY // 4  # until the third day's noon has passed
@@ -91,8 +93,9 @@ class Judge:
         opinion = self.opinion
         least = RISE_COST * opinion.watts / opinion.amps**2
         limit = min(max(RISE * self.ohms, least), 2.0 * least)
-        panel = self.drift.panel
-        return limit if self.drift.anchored and panel and panel.is_silicon else ROUGH * limit
+        drift = self.drift
+        rough = not drift.anchored or is_thin_film(drift.bright_volts, drift.bright_amps)
+        return ROUGH * limit if rough else limit
 
     def add(self, estimate: "Estimate", suns: float) -> "Iterator[None]":
         """Take a scan, in slices. Only a sudden step is judged before the day ends."""
@@ -124,6 +127,8 @@ class Judge:
 
     def end_day(self, day: "DaySummary") -> None:
         drift, opinion, minute = self.drift, self.opinion, self.minute
+        # As a share, since one scan may stand for a whole day of an old log.
+        read = day.accepted * drift.read / max(1, drift.offered)
         fair = self.vitals.is_fair(day.energy_wh)  # a day under snow is not
         if self.vitals.outshines(day.energy_wh):
             drift.tracks.pop("working", None)
@@ -141,14 +146,14 @@ class Judge:
             self._learn_baseline(day)
 
         misshapen = sum([day.refused.get(word, 0) for word in _MISSHAPEN])
-        read = day.accepted * (drift.scanned > self._ended)
-        blind = misshapen + day.accepted - read > _MOSTLY * read
-        if day.shaded > _MOSTLY * day.accepted:
-            self._shade = min(self._shade + fair * (1 if day.accepted else 2), 255)
-        elif day.accepted:
-            self._shade = int(fair and day.shaded > day.accepted)  # it may have come today
+        blind = misshapen > _MOSTLY * read or (fair and day.accepted > 0 and not read)
+        if day.shaded > _MOSTLY * read:
+            self._shade = min(self._shade + fair * (1 if read else 2), 255)
+        elif read:
+            self._shade = int(fair and day.shaded > read)  # it may have come today
         if not blind and (read or opinion.volts > 0.0):
-            self.evident, self.evident_days = minute, min(self.evident_days + 1, 2)
+            self.evident = drift.scanned if read else minute
+            self.evident_days = min(self.evident_days + 1, 2)
 
         self.decide(True)
         opinion.doubt = self._doubt(blind)
@@ -280,14 +285,14 @@ class Judge:
         learning = (
             self.evident_days < 2 or self.minute - drift.began < WEEK or drift.began == NEVER
         )
-        if blind or (self.minute - self.evident >= STALE and self.evident_days):
+        if self.minute - self.evident >= STALE and (blind or self.evident_days):
             return "misshapen" if blind else "no_readings"
         if improved or learning:
             return "improved" if improved else "learning"
         if drift.dissents():
             return "unconfirmed"
         cost, cells = [opinion.figures.get(name, _NOTHING) for name in LOSSES[2:]]
-        if cells[0] < -TOTAL:
+        if opinion.uneven and cells[0] < -_SHARPENED:
             return "uneven"
         total, sigma = opinion.total or _NOTHING
         fill = cost[0] + cells[0] + 2.0 * max(cost[1], cells[1])

@@ -47,6 +47,11 @@ def peak_watts(amps: float, volts: float, diode: float, ohms: float) -> float:
     return max(current * terminal, _TINY * _TINY)
 
 
+def is_thin_film(volts: float, amps: float) -> bool:
+    """No silicon module has so high a voltage with so little current, unless it is in the dark."""
+    return volts > 55.0 and amps < 2.5
+
+
 def open_volts(estimate: "Estimate") -> float:
     """Voc. Where that was not kept, the peak gives it: the diode has the load's conductance."""
     if estimate.v_oc == estimate.v_oc:
@@ -117,11 +122,6 @@ class Panel:
         off = max(-_DIODE_RANGE, min(_DIODE_RANGE, estimate.nNsVth / typical - 1.0))
         vague = estimate.sigma.get("nNsVth", 0.0) > 0.5 * _DIODE_RANGE * typical
         return Panel(volts, amps, typical if vague else typical * (1.0 + off))
-
-    @property
-    def is_silicon(self) -> bool:
-        """Whether the first scan's knee was within the range of silicon's."""
-        return self.diode * DIODE_VOLTS < (0.99 + _DIODE_RANGE) * self.volts
 
     def warming(self, volts: float, amps: float) -> float:
         """The cells' absolute temperature over the first scan's, from Voc at this current."""

@@ -4,7 +4,7 @@ from math import log
 
 from ..estimate import NAN
 from ..flags import VOLTAGE_LOST, WEAK
-from .panel import DIODE_VOLTS, VOLTS_PER_KELVIN
+from .panel import DIODE_VOLTS, VOLTS_PER_KELVIN, is_thin_film
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -29,8 +29,6 @@ _FILL_PER_KELVIN = 0.001
 _HOT = 33.0  # kelvin above 25 C: a panel of unknown temperature gets the benefit of the doubt
 _GOOD_SUNS = 0.7
 _DIM_SUNS = 0.3  # in less, sound panels differ too much
-# No silicon module has so high a voltage with so little current: it is thin film, or in the dark.
-_THIN_FILM_VOLTS, _THIN_FILM_AMPS = 55.0, 2.5
 
 
 class Rating:
@@ -118,7 +116,7 @@ class Standing:
                 self.flags[WEAK] = 1.0 - share / suns
                 return
         sound = _IDEAL_FILL / rating.fill_factor - 1.0
-        if sound != sound and scan.v_oc > _THIN_FILM_VOLTS and scan.i_mp < _THIN_FILM_AMPS:
+        if sound != sound and is_thin_film(scan.v_oc, scan.i_mp):
             self.unseen[WEAK] = "no_rating"
             return
         if sound != sound:

@@ -202,5 +202,7 @@ def test_measured_modules_that_were_cycled_have_lost_what_their_curves_show(data
             for each in brightest
         )
         opinion = assess_curves(curves).figures.opinion
-        assert opinion.total[0] == pytest.approx(1 - last / first, abs=0.015)
+        assert opinion.total[0] == pytest.approx(
+            1 - last / first, abs=0.02
+        )  # they were up to 8 K apart
         assert opinion.flags == ["fill_lost"] or (last > 0.965 * first and not opinion.flags)
