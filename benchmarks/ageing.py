@@ -2,8 +2,8 @@
 
     python -m benchmarks.ageing [healthy] [corroding] [failing] [--years N]
 
-Each kind of board starts in each season, and goes through the real extractor and health keeper. It
-scans once an hour, where a board would four times. Prints Markdown; all takes 15 minutes.
+Each kind of board starts in each season, and goes through the real extractor and judge. It
+scans once an hour, where a board would four times. Prints Markdown; all takes 20 minutes.
 """
 
 import argparse
@@ -20,7 +20,6 @@ from kneefit_core.health import Health
 from kneefit_core.summary import FILL_LOST, RS_RISEN
 
 GROWTH = 0.10
-FITTED = "fitted"  # the fitted Rs alone stands 5 % and three sigma above its baseline
 NUISANCES: dict[str, Any] = {"dirt": 0.04, "snow": True, "mismatch": 0.01}
 HIGH_IN_DIM_LIGHT: dict[str, Any] = {"dim_w_m2": 0.0, "dim_rs": 1.2}
 BOARDS = {
@@ -40,9 +39,9 @@ BOARDS = {
     ),
 }
 FAILURES: dict[str, Any] = {
-    "worn": {"wear": 0.02},
-    "cracked": {"cracks": 9},
-    "shunted": {"shunts": 3},
+    "worn": {"wear": 0.04},
+    "cracked": {"cracks": 18},
+    "shunted": {"shunts": 6},
 }
 
 
@@ -63,7 +62,7 @@ def first_days(life: Life, until: tuple[str, ...] = ("never",)) -> dict[str, int
             if period.estimate:
                 health.add(period.estimate)
             health.advance(60_000 * life.period_minutes, period.watts)
-        for flag in store.faults + [FITTED] * health.baseline.risen:
+        for flag in store.faults:
             first.setdefault(flag, day)
         if first.keys() >= set(until):
             break
@@ -81,26 +80,21 @@ def cost(life: Life, day: int) -> float:
 
 
 def healthy(years: float) -> None:
-    print("| Board | Lives flagged | By the fitted Rs alone |\n|---|---|---|")
+    print("| Board | Lives flagged |\n|---|---|")
     for salt, (name, board) in enumerate(BOARDS.items()):
         lives = seasons(replace(board, years=years, **NUISANCES), 2, salt)
         firsts = {life.seed: first_days(life) for life in lives}
-        flagged = {seed: first for seed, first in firsts.items() if first.keys() - {FITTED}}
-        fitted = sum(FITTED in first for first in firsts.values())
-        print(
-            f"| {name} | {len(flagged)} of {len(firsts)} | {fitted} |", flagged or "", flush=True
-        )
+        flagged = {seed: first for seed, first in firsts.items() if first}
+        print(f"| {name} | {len(flagged)} of {len(firsts)} |", flagged or "", flush=True)
 
 
 def corroding() -> None:
-    print("| Board | At +10 % a year, flagged on days | By the fitted Rs alone |\n|---|---|---|")
+    print("| Board | Rise in Rs when `rs_risen` came, % |\n|---|---|")
     for salt, (name, board) in enumerate(BOARDS.items()):
-        lives = seasons(replace(board, years=1.3, growth=GROWTH), 1, salt)
-        firsts = [first_days(life, (RS_RISEN, FITTED)) for life in lives]
-        cells = (
-            ", ".join(str(each.get(key, "-")) for each in firsts) for key in (RS_RISEN, FITTED)
-        )
-        print(f"| {name} |", " | ".join(cells), "|", flush=True)
+        lives = seasons(replace(board, years=1.7, growth=GROWTH), 1, salt)
+        days = [first_days(life, (RS_RISEN,)).get(RS_RISEN) for life in lives]
+        rises = (f"{100 * (1 + GROWTH) ** (day / 365) - 100:.0f}" if day else "-" for day in days)
+        print(f"| {name} | {', '.join(rises)} |", flush=True)
 
 
 def failing() -> None:
@@ -108,7 +102,7 @@ def failing() -> None:
     for cells, failure in FAILURES.items():
         for salt, name in ((0, "INA228, thermometer"), (2, list(BOARDS)[2])):
             costs = []
-            for life in seasons(replace(BOARDS[name], years=1.5, **failure), 1, salt):
+            for life in seasons(replace(BOARDS[name], years=1.3, **failure), 1, salt):
                 first = first_days(life, (FILL_LOST,))
                 text = f"{100 * cost(life, first[FILL_LOST]):.1f}" if FILL_LOST in first else "-"
                 costs.append(text + " (after rs_risen)" * (RS_RISEN in first))

@@ -1,6 +1,7 @@
 """What each status word means. Boards keep only the word, to spare their memory."""
 
 from kneefit import flags
+from kneefit_core.health.drift import OTHER_VOLTAGE
 
 REASONS = {
     # The extractor.
@@ -114,6 +115,9 @@ UNSURE = {
     "voltage_lost": "the lost voltage hides it",
     "cell_count": "the voltage is too high for the cell count or the rating",
 }
+
+# Beside the flags that are unseen, the one flag that is only partly seen without a thermometer.
+SLIGHT_VOLTAGE = f"a loss of under {100 * OTHER_VOLTAGE:.0f} % of the voltage looks like heat"
 
 # Why a board with [network] is not online. Tracking and the log go on, and it tries again.
 NETWORK = {

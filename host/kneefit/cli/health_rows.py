@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from kneefit.flags import FLAGS, sought
-from kneefit.reasons import DOUBTS, UNSURE
+from kneefit.reasons import DOUBTS, SLIGHT_VOLTAGE, UNSURE
 
 KEYS = ("verdict", "urgent", "advice", "flags", "sizes", "unseen", "uneven", "doubt", "doubts")
 
@@ -20,6 +20,8 @@ def health_rows(status: dict[str, Any]) -> Iterator[Row]:
         if word in DOUBTS:
             yield "Doubt", f"{word}: {DOUBTS[word]}"
     yield from _unseen_rows(status.get("unseen"))
+    if status.get("verdict") == "healthy" and status.get("cell_temp_c") is None:
+        yield "", f"Without a thermometer, {SLIGHT_VOLTAGE}."
     if status.get("uneven"):
         yield "Light", "more uneven than it was, as from dirt on the bottom edge: clean the glass"
 

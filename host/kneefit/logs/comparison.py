@@ -46,14 +46,14 @@ def compare(before: Iterable[Scanned], after: Iterable[Scanned]) -> Comparison |
         [each if isinstance(each, tuple) else (each, None) for each in side]
         for side in (before, after)
     )
+    before_ohms = [estimate.resistance_series for estimate, _ in old if estimate.status == "ok"]
+    if not before_ohms:
+        return None
     history = BoardHistory("", "")
     health = Recorder(history).health
     for pair in sorted(old, key=lambda pair: -max(0.0, pair[0].i_mp)):
         _visit(health, [pair])  # one by one, so that the judge learns how much they differ
     stood = health.flags
-    ohms = statistics.median(
-        [each.resistance_series for each, _ in old if each.status == "ok"] or [math.nan]
-    )
     health.skip(_YEAR_MS)
     stepped = all(estimate.status == "shaded" for estimate, _ in new)
     for _ in range(1 + stepped):  # shade is flagged once it is seen to last
@@ -63,7 +63,7 @@ def compare(before: Iterable[Scanned], after: Iterable[Scanned]) -> Comparison |
     # Standing speaks of one side alone.
     flags = [flag for flag in opinion.flags if flag != WEAK and flag not in stood]
     alike = last.anchored == first.anchored and last.i_mp > _DIM * first.i_mp
-    if not (first.accepted and (flags or alike)):
+    if not (flags or alike):
         return None
     return Comparison(
         flags,
@@ -72,7 +72,7 @@ def compare(before: Iterable[Scanned], after: Iterable[Scanned]) -> Comparison |
         *figures.get("cells", _UNSEEN),
         figures.get("sag", _UNSEEN)[0],
         {flag: opinion.findings[flag][1] for flag in flags},
-        ohms,
+        statistics.median(before_ohms),
         {flag: opinion.findings[flag][0] for flag in flags},
     )
 

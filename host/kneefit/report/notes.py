@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from kneefit.flags import FLAGS, sought
+from kneefit.reasons import SLIGHT_VOLTAGE
 from kneefit.report import wording
 from kneefit.report.figures import RECENT_DAYS, Figures
 from kneefit_core.flags import SHADED
@@ -90,6 +91,8 @@ def _not_seen(figures: Figures, unseen: dict[str, str], doubt: str | None) -> It
         if why != doubt and not (compared and why == "learning"):
             things = wording.listed([sought(flag) for flag in FLAGS if unseen.get(flag) == why])
             yield f"{reasons.get(why, why)}, so {things} would go unnoticed."
+    if "sag" in figures.opinion.figures and "voltage" not in figures.opinion.figures:
+        yield f"Without the panel's temperature, {SLIGHT_VOLTAGE}."
     if figures.apparent:
         yield "Without open circuit, Rs is only apparent: trust its changes, and not its size."
     if figures.logged and not figures.logged.knows_limits:
