@@ -33,7 +33,7 @@ if __name__ == "__main__":
         full = Path(folder) / TARGET.name
         with plots.figure(full, 2, 1, size=(9, 5.6)) as (_, (top, bottom)):
             top.plot(at, fitted, "o", color=plots.MUTED, markersize=2.5, mew=0)
-            top.set(ylabel="Fitted Rs (mΩ)", ylim=(180, 440))
+            top.set(ylabel="Fitted Rs (mΩ)", ylim=(150, 480))
             top.set_title("Each day's Rs moves with temperature, irradiance and dirt")
             band = added - 1.96 * sigma, added + 1.96 * sigma
             bottom.fill_between(at, *band, color=plots.BLUE, alpha=0.25, lw=0)

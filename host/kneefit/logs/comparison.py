@@ -54,9 +54,9 @@ def compare(before: Iterable[Scanned], after: Iterable[Scanned]) -> Comparison |
     for pair in sorted(old, key=lambda pair: -max(0.0, pair[0].i_mp)):
         _visit(health, [pair])  # one by one, so that the judge learns how much they differ
     stood = health.flags
-    health.skip(_YEAR_MS)
     stepped = all(estimate.status == "shaded" for estimate, _ in new)
     for _ in range(1 + stepped):  # shade is flagged once it is seen to last
+        health.skip(_YEAR_MS)
         _visit(health, new)
     opinion, first, last = health.opinion, history.days[0].summary, history.days[-1].summary
     figures = opinion.figures

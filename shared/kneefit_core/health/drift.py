@@ -47,7 +47,7 @@ _WEATHER = (0.03, 0.02, 0.01)
 _SEASON = (0.05, 0.04, 0.04)
 # fmt: off
 #          noise   passing fades ageing  step   vote slopes
-_VOLTS =   (0.015,  0.03,   1.0,  0.0015, 0.15,  1.0, _SEASON)
+_VOLTS =   (0.015,  0.03,   1.0,  0.0015, 0.26,  1.0, _SEASON)
 _HELD =    (0.0015, 0.0007, 0.3,  0.0002, 0.007, 1.0, _WEATHER)
 _SHAPE =   (0.003,  0.0015, 0.3,  0.0002, 0.007, 1.0, _WEATHER)
 _CELLS =   (0.005,  0.002,  3.0,  0.0008, 0.02,  1.0, _WEATHER + (0.0,))
@@ -65,6 +65,9 @@ _LOSSES = _NAMES[1:6]  # for which a rise is harm; for the others it is a fall
 
 LEARNING = 3 * DAY // 2  # the second day ends it
 OTHER_VOLTAGE = 0.12  # 36 K: more than the weather moves the voltage from the season's
+# Recombination is a second diode with twice the nNsVth. While it is weak, this share of what it
+# adds to `shape` shows in `held`; once it has taken over, all of it does.
+WORN = 0.45
 RS_PER_KELVIN = 0.0025  # between copper's and what modules show; the data correct it
 
 # Dimness is the bright day's current over a scan's. Beyond the first of these a leaky cell can
@@ -82,7 +85,7 @@ _LEAK = 0.2  # of the fitted shunt's share of the current: the least power that 
 _ENOUGH = 10
 _KNEE_OF_SHAPE = 2.0  # how much more dirt moves `knee` than `shape`
 
-_LAYOUT = "<iiHBb13f"
+_LAYOUT = "<iiHBb14f"
 
 
 class Drift:
@@ -97,6 +100,7 @@ class Drift:
     flashed = True  # every irradiance so far was set by a tester
     bright_amps = bright_volts = 0.0  # the flat current and Voc of a bright day
     top_amps = 0.0  # the highest current since `held` last jumped
+    unworn = 0.0  # what `shape` has gained at once with no rise in `held`: a wash, or cracks
     _first_hot = NAN
     _waver = 0.0  # how far the light has lately changed within a tracer's sweeps
     _other_days = 0  # in a row, with the other kind of scan; -1 once that is to be followed
@@ -210,7 +214,10 @@ class Drift:
             noise = panel.amps / amps * sqrt(1.0 + (scan.rmse / (amps * _HELD[0])) ** 2)
             doubt = _BEND * max(0.0, dimness - _DIM) ** 2
             doubt += _MIXED * abs(self.change("knee")) * (dimness - 1.0)
-            shapes.add(minute, shape, weather, learning, noise, scale * doubt)
+            before = max(self.unworn, shapes.change)
+            if shapes.add(minute, shape, weather, learning, noise, scale * doubt):
+                worn = max(0.0, helds.miss(held - heat, weather) + helds.state[PASSING]) / WORN
+                self.unworn += max(0.0, shapes.change - before - worn)
             yield
             doubt = scale * (doubt + _MIXED * abs(odd))
             helds.add(minute, held - heat, weather, learning, noise, doubt)
@@ -274,6 +281,7 @@ class Drift:
         """Learn the weather again for another scale or kind of scan, and keep what has changed."""
         scale = self.panel.unit / panel.unit if self.panel else 1.0
         self.panel, self.anchored, self._other_days = panel, anchored, 0
+        self.unworn *= scale
         for name in [name for name in self.tracks if name != "working"]:
             change = self.tracks.pop(name).change
             self.track(name).state[CHANGE] = change * (scale if name in ("held", "shape") else 1.0)
@@ -318,9 +326,10 @@ class Drift:
         assert panel
         diode = panel.diode * panel.warming(volts, self.bright_amps)
         sharp = TRADE * (1.0 / DIODE_VOLTS - diode / volts) - shape.state[LEVEL] / shape.scale
-        washed = max(0.0, min(knee.change, _KNEE_OF_SHAPE * sharp))
-        knee.forgive(washed)
-        shape.forgive(washed * shape.scale / _KNEE_OF_SHAPE)
+        washed = max(0.0, min(knee.change / _KNEE_OF_SHAPE, sharp))
+        knee.forgive(washed * _KNEE_OF_SHAPE)
+        shape.forgive(washed * shape.scale)
+        self.unworn = max(0.0, self.unworn - washed * shape.scale)
 
     def _gather_level(
         self, name: str, reading: float, weather: "tuple[float, ...]", noise: float
@@ -339,7 +348,7 @@ class Drift:
         whole = self.began, self.scanned, present, marks, self._other_days
         scales = panel.volts, panel.amps, panel.diode, self.bright_amps, self.bright_volts
         rest: tuple[float, ...] = (self.top_amps, self._first_hot, self._waver) + tuple(self._day)
-        rest += (self.offered, self.read)
+        rest += (self.offered, self.read, self.unworn)
         head = struct.pack(_LAYOUT, *(whole + scales + rest))
         return head + b"".join([self.tracks[name].pack() for name in names])
 
@@ -350,7 +359,7 @@ class Drift:
         self.panel = Panel(*fields[5:8]) if fields[5] else None
         self.bright_amps, self.bright_volts, self.top_amps, self._first_hot = fields[8:12]
         self._waver, self._day = fields[12], list(fields[13:16])
-        self.offered, self.read = int(fields[16]), int(fields[17])
+        self.offered, self.read, self.unworn = int(fields[16]), int(fields[17]), fields[18]
         at += struct.calcsize(_LAYOUT)
         for bit, name in enumerate(_NAMES):
             if present >> bit & 1:

@@ -56,7 +56,7 @@ _CAUSES = (CURRENT_LOST, VOLTAGE_LOST, RS_RISEN, FILL_LOST)  # of LOSSES
 _TRACKS = ("amps", "voc", "held", "knee")  # whose jump makes each of those sudden
 _MISSHAPEN = ("shaded", "poor_fit", "no_knee", "no_room")
 _NOTHING = (0.0, 0.0)
-_LAYOUT = "<4iH3B7f"
+_LAYOUT = "<4iHf2B7f"
 
 
 class Judge:
@@ -69,7 +69,7 @@ class Judge:
     evident = NEVER  # when a day last gave evidence
     evident_days = 0  # counted up to two
     _ended = NEVER  # when a day last ended
-    _shade = 0  # half days on which nearly every scan had a step
+    _shade = 0.0  # half days on which nearly every scan had a step
     _improved_days = 0
     _weak = _short = _watts = 0.0  # the sizes that standing gives, and at what power
     _cells = 0  # as the scans have it
@@ -147,10 +147,12 @@ class Judge:
 
         misshapen = sum([day.refused.get(word, 0) for word in _MISSHAPEN])
         blind = misshapen > _MOSTLY * read or (fair and day.accepted > 0 and not read)
+        # A few scans of a winter's day may all meet one shadow. A visit is a chance sample.
+        halves = 2.0 if minute - self._ended > 2 * STALE else min(2.0, day.shaded / _MOSTLY)
         if day.shaded > _MOSTLY * read:
-            self._shade = min(self._shade + fair * (1 if read else 2), 255)
+            self._shade += fair * halves * (0.5 if read else 1.0)
         elif read:
-            self._shade = int(fair and day.shaded > read)  # it may have come today
+            self._shade = 0.5 * halves * (fair and day.shaded > read)  # it may have come today
         if not blind and (read or opinion.volts > 0.0):
             self.evident = drift.scanned if read else minute
             self.evident_days = min(self.evident_days + 1, 2)
@@ -177,7 +179,7 @@ class Judge:
         if vitals.starved_days:
             found[NO_POWER] = vitals.starved_days, opinion.watts, True
         if self._shade >= _LASTING_SHADE:
-            found[SHADED] = float((self._shade + 1) // 2), NAN, False
+            found[SHADED] = (self._shade + 1.0) // 2.0, NAN, False
         # Standing gives way to a change that explains it, and is weighed anew after the repair.
         self._weak *= not any(flag in found for flag in _CAUSES)
         self._short *= VOLTAGE_LOST not in found
@@ -213,7 +215,9 @@ class Judge:
         cost = figures.get("resistance", _NOTHING)[0]
         cells = figures.get("cells", _NOTHING)[0]
         sigma = drift.tracks["knee"].sigma if "knee" in drift.tracks else 0.0
-        shown = day_ends and cost + cells > max(SHOWN * cost, 2.0 * sigma, RISE_COST)
+        # On a board that has long watched the panel, dirt feigns a gain that is known to pass.
+        dirty = cells < 0.0 and self.days > BASELINE_DAYS and "whole" not in drift.tracks
+        shown = day_ends and cost + cells * (not dirty) > max(SHOWN * cost, 2.0 * sigma, RISE_COST)
         due = shown or self._is_sudden(RS_RISEN)
         raise_if(RS_RISEN, "ohms", self.inherited[0] * self.rise_limit, due and is_sure("ohms"))
 

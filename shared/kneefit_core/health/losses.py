@@ -3,7 +3,7 @@
 from math import exp, log, sqrt
 
 from ..flags import VOLTAGE_LOST
-from .drift import OTHER_VOLTAGE, kept_voltage
+from .drift import OTHER_VOLTAGE, WORN, kept_voltage
 from .panel import DIODE_VOLTS, TRADE, peak_watts
 from .track import LEVEL
 
@@ -13,11 +13,8 @@ if TYPE_CHECKING:
     from .drift import Drift
     from .track import Track
 
-# Recombination is a second diode with twice the nNsVth. While it is weak, this share of what it
-# adds to `shape` shows in `held`; once it has taken over, all of it does.
-_WORN = 0.45
-# It also lowers Voc, by this many times what it adds to `held`. Without a thermometer that passes
-# for heat, so it is counted with the cells.
+# Recombination also lowers Voc, by this many times what it adds to `held`. Without a thermometer
+# that passes for heat, so it is counted with the cells.
 _HIDDEN = 2.0
 _ROUGH = 0.3  # of a part that is inferred so, and not measured: its sigma
 # How far an irradiance sensor drifts, or is dirtier than the panel. With no scans the current also
@@ -74,7 +71,8 @@ def share_out(drift: "Drift", opinion: "Opinion", scanned: bool, branches: float
 
     unit = kept * drift.panel.unit
     held, shape = unit * tracks["held"].change, unit * drift.change("shape")
-    worn = max(0.0, shape) * (_WORN + (1.0 - _WORN) * min(1.0, shape * amps / (TRADE * diode)))
+    softer = max(0.0, shape - unit * drift.unworn)
+    worn = softer * (WORN + (1.0 - WORN) * min(1.0, softer * amps / (TRADE * diode)))
     worn = min(worn, max(0.0, held))
     # A repair leaves the shape alone. Heavy dirt and shunts, which lower `held` too, do not.
     resistor = held - worn if held > 0.0 else min(0.0, held + abs(shape))
