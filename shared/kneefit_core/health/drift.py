@@ -306,7 +306,9 @@ class Drift:
             name, noise = ("flash", 1.0) if self.flashed else ("amps", exp(2.5 * abs(light)))
             self._gather_level(name, reading, (light,) + _season(minute), noise)
         for name, track in self.tracks.items():
-            step = track.end_day(minute, self.learning(minute))
+            # Under clouds one curve in four disagrees wildly with its irradiance sensor.
+            alone = name != "amps" or bool(self.sunlight and self.sunlight.is_median)
+            step = track.end_day(minute, self.learning(minute), alone)
             if name == "amps" and step and track.change > 0.0:
                 track.rebase()  # no panel gains current, so its first days were snowy or dirty
             elif name == "knee" and step > 0.0 and "whole" not in self.tracks:

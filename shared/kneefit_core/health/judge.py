@@ -214,10 +214,9 @@ class Judge:
         # Fitted parameters wander where the model does not fit, but the power is measured.
         cost = figures.get("resistance", _NOTHING)[0]
         cells = figures.get("cells", _NOTHING)[0]
-        sigma = drift.tracks["knee"].sigma if "knee" in drift.tracks else 0.0
         # On a board that has long watched the panel, dirt feigns a gain that is known to pass.
         dirty = cells < 0.0 and self.days > BASELINE_DAYS and "whole" not in drift.tracks
-        shown = day_ends and cost + cells * (not dirty) > max(SHOWN * cost, 2.0 * sigma, RISE_COST)
+        shown = day_ends and cost + cells * (not dirty) > max(SHOWN * cost, RISE_COST)
         due = shown or self._is_sudden(RS_RISEN)
         raise_if(RS_RISEN, "ohms", self.inherited[0] * self.rise_limit, due and is_sure("ohms"))
 

@@ -76,7 +76,7 @@ def share_out(drift: "Drift", opinion: "Opinion", scanned: bool, branches: float
     worn = min(worn, max(0.0, held))
     # A repair leaves the shape alone. Heavy dirt and shunts, which lower `held` too, do not.
     resistor = held - worn if held > 0.0 else min(0.0, held + abs(shape))
-    sigma = sqrt((unit * tracks["held"].sigma) ** 2 + (_ROUGH * _ROUGH * worn) ** 2)
+    sigma = sqrt((unit * tracks["held"].sigma) ** 2 + (_ROUGH * worn) ** 2)
     before, left = left, power(resistor)
     blur = abs(left - power(resistor + sigma))
     figures["ohms"], figures["resistance"] = (resistor, sigma), (before - left, blur)

@@ -22,11 +22,16 @@ class Sunlight:
             warm = _AMPS_PER_KELVIN * hot if abs(hot) < 100.0 else 0.0
             self._pairs.append((log(suns), log(amps / suns) - warm))
 
+    @property
+    def is_median(self) -> bool:
+        """Whether there are enough pairs to outvote a wild one."""
+        return len(self._pairs) >= 3
+
     def typical(self) -> "tuple[float, float] | None":
         """The logarithms of the irradiance and of the amps for each sun: the median of the third
         that is nearest to one sun, since a cloud's edge or the low sun makes the rest wild.
         """
-        near = sorted(self._pairs, key=lambda pair: abs(pair[0]))[: (len(self._pairs) + 2) // 3]
+        near = sorted(self._pairs, key=lambda pair: abs(pair[0]))[: max(3, len(self._pairs) // 3)]
         return sorted(near, key=lambda pair: pair[1])[len(near) // 2] if near else None
 
 

@@ -103,8 +103,6 @@ class Track:
         days = max(0, minute - self.minute) / DAY if self.count else 0.0
         self.minute = minute
         self._age(days)
-        if days >= _STEADY_DAYS:
-            self.votes = 0.0  # ageing has had time to do whatever they spoke for
         terms = (1.0, 1.0, 1.0) + tuple(weather)
         miss = reading - _dot(self.state, terms)
         own = self.scatter * (noise * self.kind[0]) ** 2
@@ -139,9 +137,10 @@ class Track:
         for k, term in enumerate((1.0, noise, reading) + tuple(weather)):
             sums[k] += weight * term
 
-    def end_day(self, minute: int, learning: bool) -> float:
+    def end_day(self, minute: int, learning: bool, alone: bool = True) -> float:
         """Add what was gathered. Returns a step that fewer votes prove, for coming after a long
-        time in which a fault could begin: that is how one visit with a tracer can show it.
+        time in which a fault could begin: that is how one visit with a tracer can show it,
+        if it may do so `alone`.
         """
         step, sums = 0.0, self._sums
         if sums[0] > 0.0:
@@ -150,7 +149,7 @@ class Track:
             step = self.add(minute, means[2], means[3:], learning, noise)
             self._sums, self._gathered = array("f", [0.0] * len(sums)), 0.0
         odds = log(_FAULT_DAYS / max(self._gap_days, 1.0 / DAY))
-        if self._terms and self.votes * _VOTE > max(0.0, odds):
+        if self._terms and self.votes * _VOTE > max(0.0 if alone else _VOTE * self.kind[5], odds):
             step = self._step()
         return step
 
@@ -199,8 +198,10 @@ class Track:
         suspected = self.missed if self.votes else miss
         step = max(abs(suspected), self.scale * self.kind[4])
         odds = step * ((miss if suspected > 0.0 else -miss) - 0.5 * step) / variance
-        if odds > (0.0 if self.votes and days > 0.5 else _VAGUE):
+        if odds > (0.0 if self.votes and 0.5 < days < _STEADY_DAYS else _VAGUE):
             return self.kind[5] * min(1.0, odds / _VOTE)
+        if days >= _STEADY_DAYS:
+            return -_VOTES  # ageing has had time to do whatever the votes spoke for
         return max(-1.0, min(odds / _VOTE, -_DOUBTS))
 
     def _step(self) -> float:
