@@ -37,7 +37,9 @@ class Fault(NamedTuple):
 FAULTS = {
     "ohms": Fault((0.1, 0.2, 0.5, 1, 3, 10, 30, 300), lambda ohms, _: Condition(ohms=ohms)),
     "diodes": Fault((1, 2), lambda count, most: Condition(shorted=min(count, most - 1))),
-    "voltage": Fault((0.03, 0.06, 0.1, 0.2, 0.4, 0.7), lambda share, _: Condition(sunk=share)),
+    "voltage": Fault(
+        (0.03, 0.06, 0.1, 0.2, 0.4, 0.7), lambda share, _: Condition(sunk=share), "voltage_lost"
+    ),
     "wear": Fault((0.3, 1, 2, 5, 20), lambda share, _: Condition(second_diode=share)),
     "cracks": Fault((1, 3, 10, 30), lambda cells, _: Condition(cracked=cells)),
     "shunts": Fault((2, 5, 12, 30), lambda cells, _: Condition(shunted=cells)),

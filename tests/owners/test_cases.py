@@ -15,11 +15,11 @@ from kneefit.sim.owner import DAY_S, HOUR_S, Condition
 from kneefit_core.health import Health
 from kneefit_fw.logbook import Logbook
 from kneefit_fw.ticks import TICKS_MAX
-from support.owners import CASES, LISTENING, USUAL, Case, Owners, looks, objection
+from support.owners import CASES, LISTENING, PAIR, USUAL, Case, Owners, looks, objection
 
 BENCHMARK_ONLY = {
     *("sinking", "dull-week", "always-full", "ohms-with-heat", "sound-12-bit"),
-    *("diode-72", "leaf", "parallel-lost"),
+    *("cable-off-no-fet", "open-spells-no-fet", "snow-in-the-dark"),
     *("sound-36", "sound-72", "sound-no-fet", "sound-panel-powered"),
 }
 URGENT = {"burnt-10-ohm", "diode-36-no-fet", "open-spells", "blinks", "listen-blinks"}
@@ -32,8 +32,9 @@ def owners(tmp_path_factory):
 
 
 def quick(case):
-    """Only the commonest sites get all nine sound days. Three are enough to know a panel."""
-    return case if case.site in (USUAL, LISTENING) or not case.sound_days else case.shortened(3)
+    """The rarer sites get three sound days in place of nine. That is enough to know one panel."""
+    whole = case.site in (USUAL, LISTENING, PAIR) or not case.sound_days
+    return case if whole else case.shortened(3)
 
 
 def everyones_answer(stay, out):
