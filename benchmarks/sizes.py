@@ -15,7 +15,11 @@ from typing import Any, NamedTuple
 
 from tests.support.owners import TO_EVENING, Case, Owners, days, looks, spells
 
+from kneefit.cli.health_rows import health_rows
+from kneefit.reasons import SLIGHT_VOLTAGE
 from kneefit.sim.owner import Condition, Site
+from kneefit_core.flags import CURRENT_LOST
+from kneefit_core.health.drift import OTHER_VOLTAGE
 
 MATTERS = 0.05  # of the power
 IRRADIANCE, CELL_TEMP_C = 900.0, 40.0  # at which a cost is stated
@@ -31,15 +35,12 @@ SITES = {
 class Fault(NamedTuple):
     sizes: tuple[float, ...]
     condition: Callable[[Any, int], Condition]  # of a size, on a panel of so many substrings
-    unseen_as: str = ""  # the flag that the manual says cannot be raised for it
 
 
 FAULTS = {
     "ohms": Fault((0.1, 0.2, 0.5, 1, 3, 10, 30, 300), lambda ohms, _: Condition(ohms=ohms)),
     "diodes": Fault((1, 2), lambda count, most: Condition(shorted=min(count, most - 1))),
-    "voltage": Fault(
-        (0.03, 0.06, 0.1, 0.2, 0.4, 0.7), lambda share, _: Condition(sunk=share), "voltage_lost"
-    ),
+    "voltage": Fault((0.03, 0.06, 0.1, 0.2, 0.4, 0.7), lambda share, _: Condition(sunk=share)),
     "wear": Fault((0.3, 1, 2, 5, 20), lambda share, _: Condition(second_diode=share)),
     "cracks": Fault((1, 3, 10, 30), lambda cells, _: Condition(cracked=cells)),
     "shunts": Fault((2, 5, 12, 30), lambda cells, _: Condition(shunted=cells)),
@@ -48,9 +49,7 @@ FAULTS = {
         (0.1, 0.2, 0.4, 0.7, 1),
         lambda share, count: Condition(shade=(1.0,) * (count - 1) + (1 - share,)),
     ),
-    "soiling": Fault(
-        (0.06, 0.2, 0.4, 0.6, 0.9, 0.99), lambda share, _: Condition(soiling=share), "current_lost"
-    ),
+    "soiling": Fault((0.06, 0.2, 0.4, 0.6, 0.9, 0.99), lambda share, _: Condition(soiling=share)),
     "open": Fault((0.06, 0.25, 0.75, 1), lambda *_: Condition(connected=False)),  # of the time
 }
 
@@ -65,6 +64,16 @@ def cost(site: Site, condition: Condition) -> float:
     return 1 - watts[1] / watts[0]
 
 
+def is_said(name: str, size: float, status: dict[str, Any]) -> bool:
+    """Whether this is one of the faults that the manual calls unseen, and `status` says so."""
+    if name == "voltage":
+        lines = " ".join(text for _, text in health_rows(status))
+        return size < OTHER_VOLTAGE and SLIGHT_VOLTAGE in lines
+    if name == "shade":
+        return bool(status["uneven"])
+    return name == "soiling" and CURRENT_LOST in status["unseen"]
+
+
 def try_size(owners: Owners, site: Site, name: str, size: float) -> tuple[str, bool]:
     """The cell of the table, and whether the result is allowed."""
     fault = FAULTS[name]
@@ -76,8 +85,8 @@ def try_size(owners: Owners, site: Site, name: str, size: float) -> tuple[str, b
     *_, status = looks(case, owners.begin(case))
     said, allowed = ", ".join(status["flags"]) or status["verdict"], True
     if status["verdict"] == "healthy" and lost >= MATTERS:
-        allowed = fault.unseen_as in status["unseen"]
-        said = "healthy, named unseen" if allowed else "**HEALTHY**"
+        allowed = is_said(name, size, status)
+        said = "healthy, but said" if allowed else "**HEALTHY**"
     return f"{100 * lost:.0f} %: {said}", allowed
 
 
