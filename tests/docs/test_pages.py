@@ -79,6 +79,7 @@ def test_one_table_has_every_word_once_and_says_what_to_do():
     rows = re.findall(r"^\| (`.*?) \| (.*?) \|(.*)\|$", text, re.MULTILINE)
     listed = [word for words, _, _ in rows for word in re.findall(r"`(\w+)`", words)]
     tables = [table for name, table in vars(reasons).items() if name.isupper()]
+    tables = [table for table in tables if isinstance(table, dict)]
     assert sorted(listed) == sorted(set().union(*tables, flags.FLAGS, OTHER_WORDS))
     assert all(meaning.strip() and action.strip() for _, meaning, action in rows)
     for word, path in OTHER_WORDS.items():
