@@ -32,7 +32,7 @@ from kneefit.mqtt.broker import Address
 from kneefit.mqtt.client import BrokerClient
 from kneefit.sim.owner import DAY_S, Site, Stay
 from kneefit.sim.plant import Circuit, Panel
-from kneefit_core import records
+from kneefit_core import frames, records
 from kneefit_fw.logbook import Logbook
 from kneefit_fw.settings import Settings
 
@@ -41,6 +41,7 @@ ON_LITTLEFS = Path(__file__).parents[1] / "tests/firmware/scripts/log_on_littlef
 LEAST_FREE_KIB = 40
 MOST_GROWTH_MS = 5
 LIVED_DAYS = 9
+NOON_S = 1_800_014_400
 ASK_PIN = 2
 # The shipped entry point, and a pin that asks for the heap while it runs.
 MAIN = f"""
@@ -94,7 +95,7 @@ def converter(uf2: str, board: dict[str, Any]) -> Iterator[Wired]:
     panel.expose(600, 35)
     with PicoW(uf2, files) as pico:
         pico.servers[5353] = pico.servers[53] = lambda question: name_answer(question, ROUTER)
-        pico.servers[123] = lambda question: time_answer(question, 1_800_000_000)
+        pico.servers[123] = lambda question: time_answer(question, NOON_S)
         yield Wired(pico, board, panel, Circuit(33, 2200))
 
 
@@ -127,6 +128,24 @@ def busy_life(wired: Wired, broker: Mosquitto) -> None:
         wired.run_until(lambda: wired.pico.seconds > end_s)
 
 
+def plain_life(wired: Wired) -> None:
+    """Scan, and have the clock set over the cable, so that this life has a write to flash too."""
+
+    def run_for(seconds: float) -> None:
+        end_s = wired.pico.seconds + seconds
+        wired.run_until(lambda: wired.pico.seconds > end_s)
+
+    wired.run_until(lambda: b"nNsVth" in wired.pico.console, 30)
+    run_for(0.5)  # for the scan to be judged
+    ticket = 0
+    for _ in range(2):  # the first only fetches the ticket
+        request = b"clock " + NOON_S.to_bytes(4, "little")
+        wired.pico.write(frames.encode(frames.TO_BOARD, 1, ticket, 0, request))
+        run_for(0.15)
+        _, ticket, _, reply = frames.Decoder(frames.TO_HOST).feed(bytes(wired.pico.console))[-1]
+    assert reply == frames.DONE, "the clock was not set"
+
+
 def cost(uf2: str, name: str) -> bool:
     board = boards.load(name)
     with broker_behind("patient") as (broker, relay):
@@ -137,9 +156,7 @@ def cost(uf2: str, name: str) -> bool:
             online = cost_of(wired)
     del board["network"], board["indicator"]
     with converter(uf2, board) as wired:
-        wired.run_until(lambda: b"nNsVth" in wired.pico.console, 30)
-        end_s = wired.pico.seconds + 1  # for the scan to be judged
-        wired.run_until(lambda: wired.pico.seconds > end_s)
+        plain_life(wired)
         plain = cost_of(wired)
     print(f"| `{name}` | Without | With | Target |")
     print("|---|---|---|---|")
