@@ -6,6 +6,7 @@ this process. The board joins any network with any password, and its router is 1
 """
 
 import asyncio
+import contextlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,14 @@ from .emulator import Pico
 
 ROUTER = "10.0.0.1"
 _LED_REQUEST = b"gpioout\0"
+
+
+class _Reflector(nat.TcpReflector):
+    def maybe_handle(self, eth: Any, ip: Any) -> bool:
+        """rp2040py raises if the board closes a connection that the far end has already reset."""
+        with contextlib.suppress(OSError):
+            return super().maybe_handle(eth, ip)
+        return True
 
 
 class PicoW(Pico):
@@ -40,7 +49,7 @@ class PicoW(Pico):
         bridge = self._bus.nat_bridge
         # These two are its only ways out. A release that renames them must not get past here.
         assert isinstance(bridge._tcp, nat.TcpReflector) and isinstance(bridge._udp, nat.UdpRelay)
-        bridge._tcp = nat.TcpReflector(
+        bridge._tcp = _Reflector(
             self.mcu,
             self._bus.queue_rx_ethernet_frame,
             connect_fn=lambda host, port: asyncio.open_connection("127.0.0.1", port),

@@ -74,23 +74,30 @@ class Relay(_Server):
         super().__init__(socket.create_server(("127.0.0.1", 0)))
         self.mode, self.connections = "pass", 0
         self._target_port, self._peers, self._boards = target_port, {}, set()
+        self._silent = []
 
     def __exit__(self, *_):
         super().__exit__()
-        for sock in self._peers:
+        for sock in (*self._peers, *self._silent):
             sock.close()
 
     def _serve(self):
         mode = self.mode
-        watched = [self._socket, *(() if mode == "stalled" else self._peers)]
+        watched = [self._socket, *self._silent, *(() if mode == "stalled" else self._peers)]
         for sock in select.select(watched, [], [], 0.02)[0]:
             if sock is self._socket:
                 self._accept()
+            elif sock in self._silent:
+                self._connect(sock)
             elif sock in self._peers:
                 self._pass_on(sock, mode)
 
     def _accept(self):
-        board = self._socket.accept()[0]
+        self._silent.append(self._socket.accept()[0])
+
+    def _connect(self, board):
+        """Only once the board speaks, since a broker hangs up on one that takes long to begin."""
+        self._silent.remove(board)
         broker = socket.create_connection(("127.0.0.1", self._target_port))
         for sock in board, broker:
             sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
