@@ -109,7 +109,7 @@ UNSURE = {
     "no_rating": "the panel is not of silicon, so it can only be compared with its rating",
     "no_scans": "no scan has been accepted lately",
     "no_open_circuit": "the scans do not include open circuit",
-    "no_irradiance": "without an irradiance sensor, even dirt looks like dull weather",
+    "no_irradiance": "dirt looks like dull weather without an irradiance sensor",
     "no_temperature": "without a thermometer, a slightly weak panel looks like a hot one",
     "no_voltage": "the judge is not given the panel's voltage between scans",
     "voltage_lost": "the lost voltage hides it",

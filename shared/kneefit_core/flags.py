@@ -58,7 +58,8 @@ TABLE = (
         "Weak panel",
         "share of power",
         "",
-        "Check for a bad joint or a long thin cable, then for cracked or browned cells.",
+        "Check soon for a bad joint, which can get dangerously hot. Then look for a long thin "
+        "cable, and for cracked or browned cells.",
     ),
     (
         CURRENT_LOST,

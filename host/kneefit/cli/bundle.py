@@ -20,7 +20,9 @@ BoardOption = Annotated[
 
 
 _GATE_FIRST = """This folder has no boot.py, and a restart can leave the gate driver enabled.
-A PWM that then starts at zero duty shorts the battery, so begin your own boot.py with:
+A PWM that then starts at zero duty shorts the battery, so begin your own boot.py with the
+lines below. Their pins are those of the board file {name}. If your gate driver's enable and
+your backflow FET are on other pins, put those in their place.
 
     from machine import Pin
 """
@@ -63,7 +65,8 @@ def command(
     print(f"Wrote {len(files)} files ({size_kib:.0f} KiB) for {settings['name']} to {out}")
     pins = boards.gate_pins(settings)
     if library and pins:
-        print(_GATE_FIRST + "\n".join(f"    Pin({pin}, Pin.OUT, value=0)" for pin in pins))
+        lines = "\n".join(f"    Pin({pin}, Pin.OUT, value=0)" for pin in pins)
+        print(_GATE_FIRST.format(name=settings["name"]) + lines)
     for note in () if library else wifi.notes(settings):
         print(note, file=sys.stderr)
     if secrets := [name for name in wifi.PASSWORD_FILES if name in files]:

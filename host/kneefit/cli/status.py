@@ -145,7 +145,10 @@ def _board_rows(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if status.get("armed") is False:
         state += "; `kneefit arm` lets the power stage switch"
     yield "State", state
-    yield "Faults", _words(status.get("faults"))
+    yield (
+        "Faults",
+        _words(status.get("faults")) + " in the board itself" * (not status.get("faults")),
+    )
     readings = dict(status)
     if _is_number(status.get("volts")) and _is_number(status.get("amps")):
         readings["watts"] = status["volts"] * status["amps"]

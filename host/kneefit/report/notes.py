@@ -92,7 +92,8 @@ def _not_seen(figures: Figures, unseen: dict[str, str], doubt: str | None) -> It
             things = wording.listed([sought(flag) for flag in FLAGS if unseen.get(flag) == why])
             yield f"{reasons.get(why, why)}, so {things} would go unnoticed."
     if "sag" in figures.opinion.figures and "voltage" not in figures.opinion.figures:
-        yield f"Without the panel's temperature, {SLIGHT_VOLTAGE}."
+        why = "In a controller's log" if figures.logged else "Without the panel's temperature"
+        yield f"{why}, {SLIGHT_VOLTAGE}."
     if figures.apparent:
         yield "Without open circuit, Rs is only apparent: trust its changes, and not its size."
     if figures.logged and not figures.logged.knows_limits:
