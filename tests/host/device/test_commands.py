@@ -56,7 +56,7 @@ def test_status_names_each_flag_and_says_why_there_are_no_scans(run, board):
     out = " ".join(run("status").out.split())
     for pattern in (
         "Verdict Worth a look",
-        r"risen: 0.12 ohm \(rs_risen\) Check the connectors",
+        r"risen: 0.12 ohm \(rs_risen\) .*check the connectors",
         r"lost: 33 % of the voltage \(voltage_lost\) .*shorted bypass diode",
         "Cannot see Cracked or worn cells, because the scans do not include open circuit",
         "Scan waits no_room: the panel's peak is too near",
