@@ -11,7 +11,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -31,6 +30,14 @@ TRIALS = 20
 AFTER_DAYS = (0.0, 1.0, 5.0)  # for which the curves go on; 0 is to the end of the fault's day
 DAY_S = 86_400
 SPEED_CURVES = 10_000
+# A process inherits its parent's peak memory, so a small one stands between.
+TIMER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - began, used.ru_utime + used.ru_stime, used.ru_maxrss)
+"""
 STRINGS = 8
 ODD_STRINGS: dict[str, dict[str, Any]] = {
     "none": {},
@@ -179,16 +186,12 @@ def measured_log(data: Path) -> None:
 
 
 def timed(case: str, path: Path, *options: str) -> None:
-    began = time.perf_counter()
     command = [sys.executable, "-m", "kneefit", "trend", str(path), "--json", *options]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, process.returncode, usage = os.wait4(process.pid, 0)
-    if process.returncode:
-        sys.exit(f"{command} failed")
+    done = subprocess.run([sys.executable, "-c", TIMER, *command], capture_output=True, check=True)
+    wall_s, cpu_s, kib = map(float, done.stdout.split())
+    size = path.stat().st_size / 2**20
     print(
-        f"| {case} | {path.stat().st_size / 2**20:.0f} | {time.perf_counter() - began:.1f} s "
-        f"| {usage.ru_utime + usage.ru_stime:.1f} s | {usage.ru_maxrss / 1024:.0f} |",
-        flush=True,
+        f"| {case} | {size:.0f} | {wall_s:.1f} s | {cpu_s:.1f} s | {kib / 1024:.0f} |", flush=True
     )
 
 
