@@ -157,7 +157,10 @@ BROKEN = {
     "worn-panel": Case(
         [], days(1), "weak", site=Site(first=Condition(ohms=1.0, shunted=12)), sound_days=0
     ),
-    "sinking": Case(sinking(60, 0.15), days(366), "voltage_lost", pace=Pace(900, 10_800)),
+    # Cells with less voltage do have a lower fill factor too.
+    "sinking": Case(
+        sinking(60, 0.15), days(366), "voltage_lost", "fill_lost", pace=Pace(900, 10_800)
+    ),
     "joint-50-milliohm": Case(lasting(ohms=0.05), 0.5, "rs_risen", pace=EVERY_SCAN),
     "joint-4-ohm": Case(lasting(ohms=4), 0.5, "rs_risen", pace=EVERY_SCAN),
     "substring-lost": Case(_DIODE, 0.5, "voltage_lost", pace=EVERY_SCAN),
