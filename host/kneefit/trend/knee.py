@@ -151,7 +151,8 @@ def _hollows(volts: Floats, amps: Floats) -> tuple[float, bool]:
                 break
             hull.pop()
         hull.append((a, u))
-    depths = (np.interp(along, *zip(*hull, strict=True)) - up) / 2
+    hull_along, hull_up = zip(*hull, strict=True)
+    depths = (np.interp(along, hull_along, hull_up) - up) / 2
     on_foot = up - along < 2 * _FOOT
     foot = float(depths.max(where=on_foot, initial=0.0))
     has_foot = foot > least and foot > _HOLLOW_WIGGLES * _wiggle(volts / v_oc, amps / i_sc)
