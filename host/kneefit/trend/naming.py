@@ -4,7 +4,7 @@ import calendar
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
@@ -124,7 +124,7 @@ def _in_file_names(found: Sequence[Found], stems: list[str]) -> list[str] | None
         return None if is_a_count else [named[stem] for stem in stems]
     words = {stem: " ".join(re.findall(r"[^\W\d_]+", label)) for stem, label in of_stem.items()}
     labels = [words[stem] for stem in stems]
-    dates = defaultdict(set)
+    dates: dict[str, set[date]] = defaultdict(set)
     for each, label in zip(found, labels, strict=True):
         dates[label] |= {each.time.date()} if each.time else set()
     shared = set.intersection(*dates.values()) if len(dates) > 1 and "" not in dates else set()
