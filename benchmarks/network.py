@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from tests.support.emulator import folder_files
 from tests.support.mosquitto import Mosquitto, Recorder
-from tests.support.pico_w import ROUTER, PicoW
+from tests.support.pico_w import ROUTER, PicoW, RadioStalled
 from tests.support.runtimes import run
 from tests.support.servers import Relay, name_answer, time_answer
 from tests.support.wired import Wired
@@ -181,8 +181,13 @@ def reconnections(uf2: str, name: str, count: int) -> bool:
         board["network"] |= {"broker": f"{ROUTER}:{relay.port}", "discovery_prefix": ""}
         files = bundle.build(board)
         del files["main.py"]
+        script = RECONNECTING.read_text() + f"measure({count}, {every})"
         with PicoW(uf2, files) as pico:
-            output = pico.run(RECONNECTING.read_text() + f"measure({count}, {every})", count + 60)
+            try:
+                output = pico.run(script, count + 60)
+            except RadioStalled as error:
+                print(f"\nReconnections were not measured, because {error}.")
+                return False
     heaps = {int(at): int(used) for at, used in re.findall(r"heap (\d+) (\d+)", output)}
     print(f"\n| Reconnections | {' | '.join(map(str, heaps))} |\n|---|{'---|' * len(heaps)}")
     print(f"| Bytes in use | {' | '.join(map(str, heaps.values()))} |", flush=True)

@@ -20,6 +20,10 @@ ROUTER = "10.0.0.1"
 _LED_REQUEST = b"gpioout\0"
 
 
+class RadioStalled(Exception):
+    """A fault of the emulator's radio chip, from which it does not recover."""
+
+
 class _Reflector(nat.TcpReflector):
     def maybe_handle(self, eth: Any, ip: Any) -> bool:
         """rp2040py raises if the board closes a connection that the far end has already reset."""
@@ -74,6 +78,11 @@ class PicoW(Pico):
         self._simulator.stopped = False
         execute_batch(self._simulator, 1)
         self._relay_once()
+        if b"[CYW43] STALL" in self.console[-200:]:
+            raise RadioStalled(
+                "the emulated radio has stopped: rp2040py grants a credit to send for each frame "
+                "that the board receives, and that count can lap the driver's after 256 frames"
+            )
 
     def _relay_once(self) -> None:
         self._loop.call_soon(self._loop.stop)
