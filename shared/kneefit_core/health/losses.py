@@ -2,7 +2,7 @@
 
 from math import exp, log, sqrt
 
-from ..flags import VOLTAGE_LOST
+from ..flags import FILL_LOST, VOLTAGE_LOST
 from .drift import OTHER_VOLTAGE, WORN, kept_voltage
 from .panel import DIODE_VOLTS, TRADE, peak_watts
 from .track import LEVEL
@@ -90,7 +90,9 @@ def share_out(drift: "Drift", opinion: "Opinion", scanned: bool, branches: float
         if leak and not current and knee.change > 0.0:
             least = left * leak.change
             if least > 2.0 * max(cells, leak.sigma):
-                figures["cells"] = least, _ROUGH * least
+                # That there is a loss is sure, but it may be several times this.
+                rough = 1.0 if FILL_LOST in opinion.findings else _ROUGH
+                figures["cells"] = least, rough * least
 
 
 def _lost(track: "Track", doubt: float) -> tuple[float, float]:
