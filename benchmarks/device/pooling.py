@@ -9,7 +9,7 @@ from kneefit_core.health import Health
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
 
 
 class NoStore:
@@ -61,9 +61,21 @@ slowest("`Pool.add`", pool.add, 100)
 print("| A full pool | %d bytes |" % (used_bytes() - before))
 slowest("Reading `pool.sigma`", lambda _: pool.sigma, 2)
 health = Health(NoStore())
-for _ in range(33):
+for _ in range(4):
     health.add(scan())
     end_day(scan())
 slowest("`Health.add`", health.add, 10)
+slices: "Iterator[None]" = iter(())
+
+
+def next_slice(estimate: Estimate) -> None:
+    global slices
+    for _ in slices:
+        return
+    slices = health.add_steps(estimate)
+
+
+slowest("A slice of `Health.add_steps`", next_slice, 30)
+slowest("`Health.advance`, with volts", lambda _: health.advance(20, 100.0, 15.0), 5)
 slowest("`Health.save`, each half hour", lambda _: health.save(), 2)
 slowest("The end of a day", end_day, 1)
