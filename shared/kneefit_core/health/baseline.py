@@ -152,7 +152,7 @@ def inherit(
     drift, opinion = judge.drift, judge.opinion
     drift.tracks, drift.bright_amps, drift.scanned = {}, 0.0, judge.minute
     drift.restart(Panel(volts, amps, volts / DIODE_VOLTS), anchored)
-    drift.known = True
+    drift.known, drift.lit = True, judge.minute
     _take_as_risen(judge, ohms)
     judge.weight, judge.evident = judge.days * amps * amps, judge.minute
     judge.evident_days = min(judge.days, 2)

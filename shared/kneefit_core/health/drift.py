@@ -85,7 +85,7 @@ _LEAK = 0.2  # of the fitted shunt's share of the current: the least power that 
 _ENOUGH = 10
 _KNEE_OF_SHAPE = 2.0  # how much more dirt moves `knee` than `shape`
 
-_LAYOUT = "<iiHBb14f"
+_LAYOUT = "<iiHBb14fi"
 
 
 class Drift:
@@ -94,7 +94,7 @@ class Drift:
     panel: "Panel | None" = None
     sunlight: "Sunlight | None" = None  # today's
     began = NEVER  # the minute of the first reading
-    scanned = NEVER  # and of the last scan that was read
+    scanned = lit = NEVER  # and of the last scan that was read, and of the last in fair light
     anchored = False  # the kind of scan that is followed
     known = False  # to an older release, so a few scans are enough to learn it again
     flashed = True  # every irradiance so far was set by a tester
@@ -205,6 +205,7 @@ class Drift:
         if sharp and helds.miss(held - heat, weather) > _CELLS[4]:
             return  # no resistor leaves so sharp a knee: a bypass diode conducts, as under snow
         self.scanned, self.read = minute, self.read + (dimness < _DARK)
+        self.lit = minute if dimness < _DIM else self.lit
 
         # The first days may have been dull, and the table's shares are meant for bright ones.
         shapes.scale = helds.scale = scale = panel.amps / max(amps, self.bright_amps)
@@ -229,8 +230,10 @@ class Drift:
         yield
 
         # Bright scans count most, and those with the shape of the moment's shade least.
-        weight = (amps / panel.amps) ** 4 / (1.0 + (odd / _SHAPE[4]) ** 2)
-        for k, term in enumerate((1.0, amps, volts)):
+        # One wild current must not become the bright day.
+        sane = min(amps, _BRIGHTER * self.bright_amps)
+        weight = (sane * sane / (amps * panel.amps)) ** 4 / (1.0 + (odd / _SHAPE[4]) ** 2)
+        for k, term in enumerate((1.0, sane, volts)):
             self._day[k] += weight * term
         if self.anchored:
             model = peak_watts(amps, volts, warming * panel.diode, held * panel.unit)
@@ -350,7 +353,7 @@ class Drift:
         whole = self.began, self.scanned, present, marks, self._other_days
         scales = panel.volts, panel.amps, panel.diode, self.bright_amps, self.bright_volts
         rest: tuple[float, ...] = (self.top_amps, self._first_hot, self._waver) + tuple(self._day)
-        rest += (self.offered, self.read, self.unworn)
+        rest += (self.offered, self.read, self.unworn, self.lit)
         head = struct.pack(_LAYOUT, *(whole + scales + rest))
         return head + b"".join([self.tracks[name].pack() for name in names])
 
@@ -362,6 +365,7 @@ class Drift:
         self.bright_amps, self.bright_volts, self.top_amps, self._first_hot = fields[8:12]
         self._waver, self._day = fields[12], list(fields[13:16])
         self.offered, self.read, self.unworn = int(fields[16]), int(fields[17]), fields[18]
+        self.lit = fields[19]
         at += struct.calcsize(_LAYOUT)
         for bit, name in enumerate(_NAMES):
             if present >> bit & 1:

@@ -49,7 +49,7 @@ _REBASE_DAYS = 14  # after these, an improvement is the panel's new beginning
 _MOSTLY = 4  # misshapen scans for each accepted one, on a day that shows nothing else
 _LASTING_SHADE = 3  # half days
 _SHARPENED = 0.03  # of the power: uneven light that sharpens the knee more may cost 5 %
-_SWING = 1.25  # strikes for a sudden rise or fall in Rs: two are a repair, three a loose contact
+_OPEN_CIRCUIT = 0.3  # of the working voltage: how far above it that can be
 _FAIR_LIGHT = 0.7  # of the bright current: a duller day does not change a panel's standing
 _BRANCH_WAIT = 9 * DAY // 4  # until the third day's noon has passed
 _CAUSES = (CURRENT_LOST, VOLTAGE_LOST, RS_RISEN, FILL_LOST)  # of LOSSES
@@ -106,7 +106,7 @@ class Judge:
         if estimate.status == "ok":
             self._cells = estimate.cells_in_series or 0
         if held and doubled and not held.votes and held.jumped < minute:
-            self.vitals.strike(minute, 1.0)  # the resistance doubled, and is gone again
+            self.vitals.swing(minute)  # the resistance doubled, and is gone again
         jumped = max(drift.jumped("held"), drift.jumped("voc"))
         if minute - jumped < _BRANCH_WAIT + DAY and not drift.track("shape").votes:
             yield
@@ -157,8 +157,8 @@ class Judge:
             self.evident = drift.scanned if read else minute
             self.evident_days = min(self.evident_days + 1, 2)
 
-        self.decide(True)
         opinion.doubt = self._doubt(blind)
+        self.decide(True)
         self._ended = minute
         for track in drift.tracks.values():
             track.agreed = 0.0
@@ -168,7 +168,7 @@ class Judge:
         opinion, vitals, minute = self.opinion, self.vitals, self.minute
         old, found = opinion.findings, self._drifted(day_ends)
         if (RS_RISEN in old) != (RS_RISEN in found) and minute - self.drift.jumped("held") < 60:
-            vitals.strike(minute, _SWING)
+            vitals.swing(minute)
         if vitals.intermittent(minute):
             times = max(old.get(INTERMITTENT, _NOTHING)[0], float(round(vitals.strikes)))
             found[INTERMITTENT] = times, NAN, True
@@ -207,7 +207,9 @@ class Judge:
             return abs(size) > SURE * sigma
 
         sag = figures.get("sag", _NOTHING)[0]
-        self.replaced = -sag > OTHER_VOLTAGE and is_sure("sag")
+        # A full battery raises the working voltage, though never beyond open circuit.
+        scanned = drift.change("voc") > OTHER_VOLTAGE
+        self.replaced = -sag > (OTHER_VOLTAGE if scanned else _OPEN_CIRCUIT) and is_sure("sag")
         due = day_ends or self._is_sudden(VOLTAGE_LOST)
         raise_if(VOLTAGE_LOST, "sag", OTHER_VOLTAGE, due and is_sure("sag"))
 
@@ -282,6 +284,7 @@ class Judge:
         ohms, sigma = opinion.figures.get("ohms", _NOTHING)
         improved = ohms < 0.0 and -ohms > max(2.0 * self.rise_limit, SURE * sigma)
         self._improved_days = self._improved_days + 1 if improved else 0
+        self._weak *= self._improved_days != 1  # to be weighed anew
         if self._improved_days >= _REBASE_DAYS:
             drift.track("held").rebase()
             self.ohms, self._improved_days = max(0.0, self.ohms + ohms), 0
@@ -313,14 +316,20 @@ class Judge:
             unseen.update(dict.fromkeys(of_scans + (WEAK, SHADED), "no_scans"))
         elif drift.change("voc") < -OTHER_VOLTAGE:
             unseen[RS_RISEN] = "voltage_lost"
+        elif self.minute - drift.lit >= 2 * STALE:
+            unseen.update({flag: "dim" for flag in of_scans})
         if drift.panel and not drift.anchored:
             unseen[FILL_LOST] = "no_open_circuit"
         if "amps" not in drift.tracks and "flash" not in drift.tracks:
             unseen[CURRENT_LOST] = "no_irradiance"
-        if self.vitals.watched < 0:
-            why = "no_voltage" if self.minute else "learning"
-            unseen.update(dict.fromkeys((NO_POWER, INTERMITTENT, BACKFLOW), why))
+        if self.vitals.watched < 0 and (self.minute or drift.panel):
+            unseen.update({flag: "no_voltage" for flag in (NO_POWER, INTERMITTENT, BACKFLOW)})
         return unseen
+
+    def adopt(self, opinion: Opinion) -> None:
+        """Go on from the opinion that was saved."""
+        self.opinion, why = opinion, opinion.unseen.get(WEAK, "no_scans")
+        self._unweighed = {} if why == "no_scans" else {WEAK: why}
 
     def pack_baseline(self) -> bytes:
         """The baseline and the rise since, as the record that `baseline.Baseline` reads."""

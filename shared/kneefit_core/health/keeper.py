@@ -81,6 +81,7 @@ class Health:
         self._ended_wh = self._retry_s = self._ms = self._skipped_ms = 0
         self._watt_ms = 0.0  # summed by the minute: a whole day of ticks is lost to rounding
         self._boots_daily = False
+        self._day: OpenDay
         self._restore()
 
     @property
@@ -212,6 +213,8 @@ class Health:
         """Learn a panel afresh. The log keeps its history, and gets a mark."""
         old = self._judge
         self._judge = Judge(old.rating)
+        if old.replaced:  # nobody has said so, and the wiring is the same
+            self._judge.vitals = old.vitals
         self._judge.minute, self.opinion.fresh = old.minute, True
         self._judge.decide()
         earlier = DaySummary()
@@ -289,7 +292,8 @@ class Health:
         _, boots_daily, self._ended_wh = struct.unpack_from(_STATE, state, _STATE_AT)
         at = self._judge.load(state, _STATE_AT + struct.calcsize(_STATE))
         day = DaySummary.unpack(state[at:])
-        self._judge.opinion, self._boots_daily = day.opinion or Opinion(), bool(boots_daily)
+        self._judge.adopt(day.opinion or Opinion())
+        self._boots_daily = bool(boots_daily)
         return day if running else None
 
     def _begin(self, earlier: DaySummary | None) -> None:

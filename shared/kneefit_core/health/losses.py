@@ -17,9 +17,8 @@ if TYPE_CHECKING:
 # that passes for heat, so it is counted with the cells.
 _HIDDEN = 2.0
 _ROUGH = 0.3  # of a part that is inferred so, and not measured: its sigma
-# How far an irradiance sensor drifts, or is dirtier than the panel. With no scans the current also
-# depends on where the controller holds the panel, which is allowed as much again.
-_SENSOR = 0.02
+_SENSOR = 0.02  # how far an irradiance sensor drifts, or is dirtier than the panel
+_LOGGED = 0.05  # the same with no scans, where the current also depends on the controller
 _UNEVEN = 0.0035  # of Voc over the current: a sharper knee than this is worth a mention
 
 
@@ -40,7 +39,7 @@ def share_out(drift: "Drift", opinion: "Opinion", scanned: bool, branches: float
     sensor = 0.0 if drift.flashed else _SENSOR
     if not (drift.panel and "held" in tracks):
         if current:
-            figures["current"] = _lost(current, 2.0 * sensor)
+            figures["current"] = _lost(current, _LOGGED)
         return
 
     # The model panel as it began. Each cause in turn changes it, and is charged what that costs.

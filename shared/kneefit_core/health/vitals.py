@@ -23,11 +23,12 @@ _GONE = 0.05  # of the current before
 _HELD = 1.005
 _EMPTIED = 0.6
 _RETURN_MS = 45 * 60_000
-STRIKES = 3.0  # an owner may pull a plug twice
+_STRIKES = 3.0  # an owner may pull a plug twice
+_SWING = 1.25  # so that three count though a night lies between them
 _STRIKES_FADE = 0.7  # in a day
 _STANDS_DAYS = 7
 
-_LAYOUT = "<4i8f"
+_LAYOUT = "<4i9f"
 
 
 class Vitals:
@@ -36,7 +37,9 @@ class Vitals:
     watched = -1  # when a voltage was last read
     starved_days = 0.0  # for which there has been next to no power
     backflow_amps = 0.0
-    strikes = 0.0  # of late: times that a contact opened, or a resistance came and went
+    # Of late: the times that a contact opened, and that a resistance came or went. A repair has
+    # some of each, so they are counted apart.
+    openings = swings = 0.0
     best_wh = 0.0
     usual_volts = 0.0  # the last working voltage
     _struck = -_STANDS_DAYS * DAY  # when there were last enough of them
@@ -88,7 +91,8 @@ class Vitals:
             self._open_ms = max(0, self._open_ms - ms)
             if self._open_ms and amps > _LEAST_AMPS:
                 self._open_ms = 0
-                return self.strike(minute, 1.0)
+                self.openings += 1.0
+                return self._strike(minute)
         elif (
             before > _LEAST_AMPS
             and not excused
@@ -98,11 +102,19 @@ class Vitals:
             self._open_ms = _RETURN_MS
         return False
 
-    def strike(self, minute: int, count: float) -> bool:
-        """Count a contact that failed and recovered. Returns whether that raises the flag."""
+    def swing(self, minute: int) -> None:
+        """Count a resistance that came or went at once."""
+        self.swings += _SWING
+        self._strike(minute)
+
+    @property
+    def strikes(self) -> float:
+        return max(self.openings, self.swings)
+
+    def _strike(self, minute: int) -> bool:
+        """Returns whether the flag goes up now."""
         stood = self.intermittent(minute)
-        self.strikes += count
-        if stood or self.strikes >= STRIKES:
+        if stood or self.strikes >= _STRIKES:
             self._struck = minute
         return self.intermittent(minute) and not stood
 
@@ -149,22 +161,23 @@ class Vitals:
         if not self._flowed_back:
             self.backflow_amps = 0.0
         self._flowed_back = False
-        self.strikes *= _STRIKES_FADE
+        self.openings *= _STRIKES_FADE
+        self.swings *= _STRIKES_FADE
         self._tracked_wh = self._tracked_ah = 0.0
         self.usual_volts = wh / ah if fair else self.usual_volts
         return self.usual_volts if fair else NAN
 
     def pack(self) -> bytes:
         backflow = -self.backflow_amps if self._flowed_back else self.backflow_amps
-        numbers = self.starved_days, backflow, self.strikes, self.best_wh, self.usual_volts
+        numbers = self.starved_days, backflow, self.openings, self.best_wh, self.usual_volts
         times = self.watched, self._struck, self._idle_minutes, self._limited_ms
-        sums = self._idle_wh, self._tracked_wh, self._tracked_ah
+        sums = self._idle_wh, self._tracked_wh, self._tracked_ah, self.swings
         return struct.pack(_LAYOUT, *(times + numbers + sums))
 
     def load(self, data: bytes, at: int) -> int:
         fields = struct.unpack_from(_LAYOUT, data, at)
         self.watched, self._struck, self._idle_minutes, self._limited_ms = fields[:4]
-        self.starved_days, backflow, self.strikes, self.best_wh, self.usual_volts = fields[4:9]
+        self.starved_days, backflow, self.openings, self.best_wh, self.usual_volts = fields[4:9]
         self.backflow_amps, self._flowed_back = abs(backflow), backflow < 0.0
-        self._idle_wh, self._tracked_wh, self._tracked_ah = fields[9:]
+        self._idle_wh, self._tracked_wh, self._tracked_ah, self.swings = fields[9:]
         return at + struct.calcsize(_LAYOUT)

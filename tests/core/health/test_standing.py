@@ -53,3 +53,14 @@ def test_a_used_panel_is_flagged_on_its_first_day_and_weak_gives_way_to_a_cause(
     assert roof.live(1, 8, (950,)).health.flags == [WEAK]
     roof.live(2, 8).panel.added_ohms = 1.5
     assert roof.scans_until([RS_RISEN]) <= 6
+
+
+def test_weak_ends_with_its_repair_even_in_dull_weather():
+    roof = Roof(added_ohms=0.8).live(4, 8, (950,))
+    roof.panel.added_ohms = 0.0
+    assert roof.health.flags == [WEAK] and not roof.live(2, 8, (600,)).health.flags
+
+
+def test_what_standing_cannot_judge_is_still_said_after_a_reboot():
+    roof = Roof(open_circuit=False).live(3)
+    assert Health(roof.store).unseen[WEAK] == "no_open_circuit"

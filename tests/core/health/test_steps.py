@@ -208,3 +208,33 @@ def test_fifteen_percent_more_rs_shows_within_twelve_scans_of_a_measured_month(d
     faulty = measured.Recording(data, "month", ohms=0.039)
     raised, cleared = measured.trials(month, faulty, RS_RISEN, 12)
     assert np.mean(raised <= 12) >= 0.9 and len(cleared) >= 11 and np.mean(cleared <= 12) >= 0.9
+
+
+def test_one_scan_with_a_wild_current_does_not_become_the_bright_day(roof):
+    watts, (volts, amps) = roof.health.opinion.watts, roof.points()
+    roof.health.add(extract(volts, [15 * each for each in amps]))
+    roof.live(2, 10).panel.added_ohms = RS
+    assert roof.health.opinion.watts < 1.25 * watts and roof.scans_until([RS_RISEN]) <= 6
+
+
+def test_a_repair_with_the_panel_unplugged_is_no_loose_contact(roof):
+    roof.panel.added_ohms = RS
+    roof.scans_until([RS_RISEN])
+    for volts, amps in [(30, 6)] * 3 + [(0, 0), (30, 6)]:
+        roof.health.advance(20, volts * amps, volts)
+    roof.panel.added_ohms = 0.0
+    assert roof.scans_until([]) <= 6
+
+
+def test_a_panel_that_is_learned_afresh_by_itself_keeps_a_loose_contact():
+    roof = Roof(shorted=1).live(3, scans=10)
+    for volts, amps in ([(20, 6)] * 3 + [(0, 0)]) * 4:
+        roof.health.advance(20, volts * amps, volts)
+    roof.panel.change(shorted=0)
+    roof.scans_until(["never"])
+    assert roof.health.opinion.fresh and roof.health.flags == [INTERMITTENT]
+
+
+def test_dull_days_are_said_to_hide_a_resistor(roof):
+    assert roof.live(4, noons=(200,)).health.unseen[RS_RISEN] == "dim"
+    assert RS_RISEN not in roof.live(1, noons=(900,)).health.unseen

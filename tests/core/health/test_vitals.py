@@ -92,3 +92,8 @@ def test_backflow_is_flagged_within_seconds_but_a_capacitor_is_not(health):
     ticks(health, *[(12.0, -8.0)] * 110)
     assert health.sizes == {BACKFLOW: 8.0} and health.urgent
     assert Health(health._store).flags == [BACKFLOW] and not live(health, 2).flags
+
+
+def test_weeks_of_a_full_battery_are_no_other_panel(health):
+    live(live(live(health, 0.5), 15, 0.4, 35.0), 9)
+    assert not health._store.faults and health.verdict == "healthy"
