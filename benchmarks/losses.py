@@ -21,6 +21,7 @@ from kneefit.curves import Curve, read_curves
 from kneefit.logs.history import BoardHistory
 from kneefit.logs.replay import replay
 from kneefit.trend.knee import scan_of
+from kneefit_core.opinion import Opinion
 
 POWER_PER_KELVIN = 0.0042  # to take the tester's temperature out of the true loss
 FAULTS: list[dict[str, Any]] = [
@@ -39,6 +40,10 @@ def is_near(stated: float, true: float) -> bool:
     return abs(stated - true) <= max(0.005, true / 3)
 
 
+def total(opinion: Opinion | None) -> float:
+    return opinion.total[0] if opinion and opinion.total else 0.0
+
+
 def told(history: BoardHistory) -> str:
     assert history.opinion
     raised = {change.name for change in history.changes if change.raised}
@@ -48,7 +53,7 @@ def told(history: BoardHistory) -> str:
 def sound(data: Path) -> None:
     print("| Curves | As measured | Backwards | A tenth less current from the middle on |")
     print("|---|---|---|---|")
-    sets = {
+    sets: dict[str, Any] = {
         name: [(each.time, scan_of(each), each.irradiance) for each in traced.measured(data, name)]
         for name in ("month", "outdoor")
     }
@@ -67,7 +72,7 @@ def two_visits(first: list[Curve], second: list[Curve], lit: bool) -> float:
         for k, visit in enumerate((first, second))
         for m, c in enumerate(visit)
     ).opinion
-    return opinion.total[0] if opinion and opinion.total else 0.0
+    return total(opinion)
 
 
 def true_loss(first: Curve, second: Curve) -> float:
@@ -97,7 +102,7 @@ def measured(data: Path) -> None:
 
 
 def simulated() -> None:
-    errors = np.array([abs(each.total[0] - lost) for lost, each in visits.flash_tests(120)])
+    errors = np.array([abs(total(each) - lost) for lost, each in visits.flash_tests(120)])
     print(f"Flash tests: {sum(errors < 0.01)} of 120 within a point, at worst {errors.max():.1%}.")
     print("| Fault | True loss | Stated | Flags |\n|---|---|---|---|")
     known = Roof(second_diode=0.02).live(10, 8)
@@ -107,7 +112,7 @@ def simulated() -> None:
         roof.panel.change(**fault)
         true = 1 - roof.watts() / before
         opinion = roof.live(3, 8, (950,)).health.opinion
-        stated = opinion.total[0]
+        stated = total(opinion)
         mark = "" if is_near(stated, true) else " (missed)"
         print(f"| {fault} | {true:.1%} | {stated:.1%}{mark} | {', '.join(opinion.flags)} |")
 

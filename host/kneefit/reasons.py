@@ -105,7 +105,7 @@ UNSURE = {
     "improved": "the panel now reads better than it did at first, as after a repair or a swap",
     "misshapen": "nearly all scans have a step or no knee, as under shade or snow",
     "uneven": "dirt or shade lies so unevenly on the panel that its loss cannot be measured",
-    "dim": "the irradiance has been too low to compare the panel with a sound one",
+    "dim": "the irradiance has been too low of late",
     "no_rating": "the panel is not of silicon, so it can only be compared with its rating",
     "no_scans": "no scan has been accepted lately",
     "no_open_circuit": "the scans do not include open circuit",

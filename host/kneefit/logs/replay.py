@@ -39,16 +39,17 @@ def replay(
     and at any spacing. A time with no zone counts as UTC. Days end at the hour when there are
     fewest scans, and the last is ended too.
     """
-    dated = sorted(((_seconds(time), *rest) for time, *rest in scans), key=lambda scan: scan[0])
+    dated = [(_seconds(scan[0]), scan[1], scan[2] if len(scan) > 2 else None) for scan in scans]
+    dated.sort(key=lambda scan: scan[0])
     history = BoardHistory(board_id, name)
     if not dated:
         return history
     times_s = [scan[0] for scan in dated]
     recorder = Recorder(history, rating)
     health, night_s = recorder.health, _night(times_s)
-    for (time_s, estimate, *irradiance), next_s in zip(dated, [*times_s[1:], None], strict=True):
+    for (time_s, estimate, irradiance), next_s in zip(dated, [*times_s[1:], None], strict=True):
         recorder.elapsed_s, recorder.utc_s = time_s - times_s[0], time_s
-        health.add(estimate, *irradiance)
+        health.add(estimate, irradiance)
         if next_s is None or (next_s - night_s) // _DAY_S > (time_s - night_s) // _DAY_S:
             health.end_day()
             health.skip(1000 * ((next_s or time_s) - time_s))
@@ -82,8 +83,10 @@ def replay_readings(
     last_s = first_s
     for start, end in zip([0, *ends], [*ends, len(times_s)], strict=True):
         part = slice(start, end)
-        columns = (None if each is None else each[part] for each in (irradiance, limited))
-        for time_s, span_s, *reading in _merged(times_s[part], volts[part], amps[part], *columns):
+        light = None if irradiance is None else irradiance[part]
+        held_back = None if limited is None else limited[part]
+        merged = _merged(times_s[part], volts[part], amps[part], light, held_back)
+        for time_s, span_s, *reading in merged:
             recorder.elapsed_s, recorder.utc_s = round(time_s - first_s), time_s
             if time_s - span_s > last_s:
                 health.skip(round(1000 * (time_s - span_s - last_s)))

@@ -317,13 +317,13 @@ class Judge:
         elif drift.change("voc") < -OTHER_VOLTAGE:
             unseen[RS_RISEN] = "voltage_lost"
         elif self.minute - drift.lit >= 2 * STALE:
-            unseen.update({flag: "dim" for flag in of_scans})
+            unseen.update(dict.fromkeys(of_scans, "dim"))
         if drift.panel and not drift.anchored:
             unseen[FILL_LOST] = "no_open_circuit"
         if "amps" not in drift.tracks and "flash" not in drift.tracks:
             unseen[CURRENT_LOST] = "no_irradiance"
         if self.vitals.watched < 0 and (self.minute or drift.panel):
-            unseen.update({flag: "no_voltage" for flag in (NO_POWER, INTERMITTENT, BACKFLOW)})
+            unseen.update(dict.fromkeys((NO_POWER, INTERMITTENT, BACKFLOW), "no_voltage"))
         return unseen
 
     def adopt(self, opinion: Opinion) -> None:

@@ -28,14 +28,19 @@ def flags(panels):
         ("rs_risen", {"added_ohms": 2, "modules": 9}),
         ("rs_risen", {"added_ohms": 60}),
         ("fill_lost", {"shunted": 200, "shunt_ohms": 0.3}),
-        ("current_lost", {"dirt": 0.2, "sensors": True}),
         ("shaded", {"covered": 0.9}),
     ],
 )
 def test_one_visit_finds_the_odd_string_and_its_cause(flag, fault):
-    panels = assess_panels([*sound(12, "sensors" in fault), string("odd", 7, **fault)])
+    panels = assess_panels([*sound(), string("odd", 7, **fault)])
     assert list(flags(panels)) == ["odd"] and panels[0].name == "odd"
     assert set(panels[0].verdict.flags) - {"weak"} == {flag}
+
+
+@pytest.mark.parametrize(("curves", "found"), [(1, {}), (3, {"odd": ["current_lost"]})])
+def test_less_current_takes_three_curves_since_one_may_meet_a_cloud(curves, found):
+    odd = [string("odd", 7 + k, dirt=0.2, sensors=True) for k in range(curves)]
+    assert flags(assess_panels([*sound(12, True), *odd])) == found
 
 
 def test_the_size_of_a_resistor_is_that_of_its_own_string():
