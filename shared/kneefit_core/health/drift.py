@@ -108,7 +108,7 @@ class Drift:
     def __init__(self) -> None:
         self.tracks: dict[str, Track] = {}
         self._day = [0.0, 0.0, 0.0]  # sums of weights, and of weighted amps and volts
-        self.offered = self.read = 0  # today's accepted scans, and those read in daylight
+        self.offered = self.read = 0.0  # today's accepted scans, and the light in those read
 
     def track(self, name: str) -> Track:
         if name not in self.tracks:
@@ -127,9 +127,12 @@ class Drift:
         return self.began == NEVER or minute - self.began < LEARNING
 
     def dissents(self) -> bool:
-        """Whether most of today's readings of some track speak for harm that is not proved yet."""
+        """Whether most of today's readings of some track speak for harm that is not proved yet.
+        A knee that sharpens at once may be shade, so there either way counts.
+        """
         return any(
-            track.votes >= max(1.0, track.agreed) and (track.missed > 0.0) == (name in _LOSSES)
+            track.votes >= max(1.0, track.agreed)
+            and (name == "knee" or (track.missed > 0.0) == (name in _LOSSES))
             for name, track in self.tracks.items()
         )
 
@@ -204,7 +207,7 @@ class Drift:
         sharp = helds.count and scan.nNsVth < 0.5 * panel.diode
         if sharp and helds.miss(held - heat, weather) > _CELLS[4]:
             return  # no resistor leaves so sharp a knee: a bypass diode conducts, as under snow
-        self.scanned, self.read = minute, self.read + (dimness < _DARK)
+        self.scanned, self.read = minute, self.read + (dimness < _DARK) / dimness
         self.lit = minute if dimness < _DIM else self.lit
 
         # The first days may have been dull, and the table's shares are meant for bright ones.
@@ -321,7 +324,7 @@ class Drift:
             self.bright_amps *= _BRIGHT_FADES
             if guessed or amps / weight > self.bright_amps:
                 self.bright_amps, self.bright_volts = amps / weight, volts / weight
-        self._day, self.sunlight, self.offered, self.read = [0.0, 0.0, 0.0], None, 0, 0
+        self._day, self.sunlight, self.offered, self.read = [0.0, 0.0, 0.0], None, 0.0, 0.0
 
     def _forgive_dirt(self, knee: Track) -> None:
         """A wash softens the knee at once, as cracks do. But only dirt leaves a knee sharper than
@@ -364,7 +367,7 @@ class Drift:
         self.panel = Panel(*fields[5:8]) if fields[5] else None
         self.bright_amps, self.bright_volts, self.top_amps, self._first_hot = fields[8:12]
         self._waver, self._day = fields[12], list(fields[13:16])
-        self.offered, self.read, self.unworn = int(fields[16]), int(fields[17]), fields[18]
+        self.offered, self.read, self.unworn = fields[16:19]
         self.lit = fields[19]
         at += struct.calcsize(_LAYOUT)
         for bit, name in enumerate(_NAMES):

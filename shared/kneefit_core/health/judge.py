@@ -128,7 +128,7 @@ class Judge:
     def end_day(self, day: "DaySummary") -> None:
         drift, opinion, minute = self.drift, self.opinion, self.minute
         # As a share, since one scan may stand for a whole day of an old log.
-        read = day.accepted * drift.read / max(1, drift.offered)
+        read = day.accepted * drift.read / max(1.0, drift.offered)
         fair = self.vitals.is_fair(day.energy_wh)  # a day under snow is not
         if self.vitals.outshines(day.energy_wh):
             drift.tracks.pop("working", None)

@@ -19,6 +19,7 @@ _HIDDEN = 2.0
 _ROUGH = 0.3  # of a part that is inferred so, and not measured: its sigma
 _SENSOR = 0.02  # how far an irradiance sensor drifts, or is dirtier than the panel
 _LOGGED = 0.05  # the same with no scans, where the current also depends on the controller
+_SLIGHT = 0.025  # of the power: a leak overstates a knee's loss beyond this by up to twice
 _UNEVEN = 0.0035  # of Voc over the current: a sharper knee than this is worth a mention
 
 
@@ -88,7 +89,7 @@ def share_out(drift: "Drift", opinion: "Opinion", scanned: bool, branches: float
         # leak too, but it sharpens the knee.
         if leak and not current and knee.change > 0.0:
             least = left * leak.change
-            if least > 2.0 * max(cells, leak.sigma):
+            if least > 2.0 * max(cells if cells > _SLIGHT else 0.5 * cells, leak.sigma):
                 # That there is a loss is sure, but it may be several times this.
                 rough = 1.0 if FILL_LOST in opinion.findings else _ROUGH
                 figures["cells"] = least, rough * least
