@@ -48,7 +48,7 @@ def on_measured_curves(data: Path) -> None:
             faulty = measured.Recording(data, "month", kind, **fault)
             runs = [measured.trials(sound, faulty, flag, TRIALS, start) for start in STARTS]
             raised, cleared = (np.concatenate(each) for each in zip(*runs, strict=True))
-            shares = (f"{np.mean(each <= limit):.1%}" for each in (raised, cleared))
+            shares = (f"{np.mean(n <= limit):.1%}" if n.size else "-" for n in (raised, cleared))
             print(
                 f"| {kind} | {name} | {limit} |", " | ".join(shares), f"| {np.median(raised):g} |"
             )
