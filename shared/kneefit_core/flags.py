@@ -58,8 +58,8 @@ TABLE = (
         "Weak panel",
         "share of power",
         "",
-        "First rule out a bad joint, which can start a fire; never unplug one under load. Then "
-        "look for a long thin cable, and for cracked or browned cells.",
+        "First rule out a bad joint, which can get dangerously hot; never unplug one under "
+        "load. Then look for a long thin cable, and for cracked or browned cells.",
     ),
     (
         CURRENT_LOST,

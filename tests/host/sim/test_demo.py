@@ -20,8 +20,9 @@ def test_the_demo_tells_the_whole_story_in_any_folder(cli, tmp_path, monkeypatch
     assert code == 0
     for part in "true 0.2677", "±", "RMSE  2.05", "Worth a look", str(folder / "report.html"):
         assert part in out
-    day = re.search(r"at noon on (\d+ \w+ 2023)", " ".join(out.split()))[1]
-    flagged = re.search(r"rs_risen: .* flagged on (\d+ \w+ 2023).*\n.*URGENT", out)[1]
+    out = " ".join(out.split())
+    day = re.search(r"at noon on (\d+ \w+ 2023)", out)[1]
+    flagged = re.search(r"rs_risen: [^:]* flagged on (\d+ \w+ 2023).*? W\. URGENT", out)[1]
     came, seen = (datetime.strptime(each, "%d %b %Y") for each in (day, flagged))
     assert 0 <= (seen - came).days <= 1 and "fill_lost: " in out
     assert list(tmp_path.iterdir()) == [folder]
