@@ -46,6 +46,21 @@ def test_a_battery_that_stays_full_is_no_outage(cli, tmp_path):
     assert trend(cli, logs.vrm(tmp_path / "log.csv", log))[0]["events"] == []
 
 
+@pytest.mark.parametrize("swing", [0.0, 0.4])
+def test_a_battery_that_never_fills_hides_nothing(cli, tmp_path, swing):
+    log = logs.days(FAULT_DAY + 5, fills=False)
+    battery = log.battery + swing * log.irradiance / 1000
+
+    def result():
+        headings = "time,PV voltage,PV current,Battery voltage"
+        columns = log.times, log.volts, log.amps, battery.round(2)
+        return trend(cli, logs.table(tmp_path / "log.csv", headings, *columns))[0]
+
+    assert result()["verdict"] == "healthy"
+    log.volts[log.day() >= FAULT_DAY] *= 2 / 3
+    assert result()["flags"] == ["voltage_lost"]
+
+
 def test_a_log_that_begins_behind_a_full_battery_has_lost_no_voltage(cli, tmp_path):
     log = logs.days(30, fills=False)
     parked = (log.day() < 12) & (log.volts > 0)

@@ -25,6 +25,9 @@ _OF_CHARGER = dict.fromkeys(("0", "2", "3"), 0.0) | dict.fromkeys(
 
 _AT_THE_TOP = 0.985  # of the battery's usual highest voltage: absorption has begun
 _ON_FLOAT = 0.925  # of the same: 13.3 V after 14.4 V, just under any float setting
+_MOSTLY = 2.0  # times the charge that flows in all the other rows
+_RAISED = 1.05  # of the working voltage: a controller that takes less lets the panel's rise
+_TRICKLE = 0.1  # of the highest current
 
 
 def state_value(word: str, heading: str) -> float:
@@ -47,11 +50,21 @@ def with_limits(readings: Readings) -> Readings:
     limited = np.zeros(len(readings.volts), bool)
     if battery is not None:
         limited = _is_full(readings, battery)
+        if _never_fills(readings, limited):
+            limited &= readings.amps < _TRICKLE * readings.amps.max()
     if state is not None:
         limited = np.where(np.isnan(state), limited, state > 0)
     if battery is not None:  # another charger may fill the battery while this panel is dead
         limited &= ~(readings.volts < battery)
     return replace(readings, extras=extras | {"limited": limited})
+
+
+def _never_fills(readings: Readings, at_top: Mask) -> bool:
+    """A battery's usual top is no limit if most charge flows there, at the working voltage."""
+    amps = readings.amps.clip(0)
+    top_ah, other_ah = (float(amps[rows].sum()) for rows in (at_top, ~at_top))
+    top_wh, other_wh = (float(amps[rows] @ readings.volts[rows]) for rows in (at_top, ~at_top))
+    return top_ah > _MOSTLY * other_ah and top_wh * other_ah <= _RAISED * other_wh * top_ah
 
 
 def _is_full(readings: Readings, battery: Values) -> Mask:
