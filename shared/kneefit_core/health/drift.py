@@ -85,7 +85,7 @@ _LEAK = 0.2  # of the fitted shunt's share of the current: the least power that 
 _ENOUGH = 10
 _KNEE_OF_SHAPE = 2.0  # how much more dirt moves `knee` than `shape`
 
-_LAYOUT = "<iiHBb14fi"
+_LAYOUT = "<iiHBb14fif"
 
 
 class Drift:
@@ -99,7 +99,7 @@ class Drift:
     known = False  # to an older release, so a few scans are enough to learn it again
     flashed = True  # every irradiance so far was set by a tester
     bright_amps = bright_volts = 0.0  # the flat current and Voc of a bright day
-    top_amps = 0.0  # the highest current since `held` last jumped
+    top_amps = record_amps = 0.0  # the highest current since `held` last jumped, and ever
     unworn = 0.0  # what `shape` has gained at once with no rise in `held`: a wash, or cracks
     _first_hot = NAN
     _waver = 0.0  # how far the light has lately changed within a tracer's sweeps
@@ -226,6 +226,7 @@ class Drift:
             doubt = scale * (doubt + _MIXED * abs(odd))
             helds.add(minute, held - heat, weather, learning, noise, doubt)
             self.top_amps = amps if helds.jumped == minute else max(self.top_amps, amps)
+            self.record_amps = max(self.record_amps, amps)
         # `knee` takes whatever `held` has not taken for good, so the two add up to the measured
         # fill factor. With cells gone nobody knows how much resistance went with them.
         if not (helds.votes or learning):
@@ -286,6 +287,8 @@ class Drift:
     def restart(self, panel: Panel, anchored: bool) -> None:
         """Learn the weather again for another scale or kind of scan, and keep what has changed."""
         scale = self.panel.unit / panel.unit if self.panel else 1.0
+        dimmer = self.panel.amps / panel.amps if self.panel else 1.0
+        self._day = [each * dimmer**4 for each in self._day]  # weights are shares of the panel's
         self.panel, self.anchored, self._other_days = panel, anchored, 0
         self.unworn *= scale
         for name in [name for name in self.tracks if name != "working"]:
@@ -356,7 +359,7 @@ class Drift:
         whole = self.began, self.scanned, present, marks, self._other_days
         scales = panel.volts, panel.amps, panel.diode, self.bright_amps, self.bright_volts
         rest: tuple[float, ...] = (self.top_amps, self._first_hot, self._waver) + tuple(self._day)
-        rest += (self.offered, self.read, self.unworn, self.lit)
+        rest += (self.offered, self.read, self.unworn, self.lit, self.record_amps)
         head = struct.pack(_LAYOUT, *(whole + scales + rest))
         return head + b"".join([self.tracks[name].pack() for name in names])
 
@@ -368,7 +371,7 @@ class Drift:
         self.bright_amps, self.bright_volts, self.top_amps, self._first_hot = fields[8:12]
         self._waver, self._day = fields[12], list(fields[13:16])
         self.offered, self.read, self.unworn = fields[16:19]
-        self.lit = fields[19]
+        self.lit, self.record_amps = fields[19:]
         at += struct.calcsize(_LAYOUT)
         for bit, name in enumerate(_NAMES):
             if present >> bit & 1:

@@ -146,10 +146,12 @@ class Judge:
             self._learn_baseline(day)
 
         misshapen = sum([day.refused.get(word, 0) for word in _MISSHAPEN])
-        blind = misshapen > _MOSTLY * read or (fair and day.accepted > 0 and not read)
+        # One scan in fair light vouches for the dim ones: a passing shadow may meet all the rest.
+        outvoted = _MOSTLY * (day.accepted if drift.lit > self._ended else read)
+        blind = misshapen > outvoted or (fair and day.accepted > 0 and not read)
         # A few scans of a winter's day may all meet one shadow. A visit is a chance sample.
         halves = 2.0 if minute - self._ended > 2 * STALE else min(2.0, day.shaded / _MOSTLY)
-        if day.shaded > _MOSTLY * read:
+        if day.shaded > outvoted:
             self._shade += fair * halves * (0.5 if read else 1.0)
         elif read:
             self._shade = 0.5 * halves * (fair and day.shaded > read)  # it may have come today
@@ -266,7 +268,7 @@ class Judge:
         if not (drift.panel and watched and self.ohms and "amps" not in drift.tracks):
             return 1.0
         left = self.ohms / (self.ohms + max(0.0, drift.change("held")) * drift.panel.unit)
-        top = drift.top_amps / drift.bright_amps
+        top = drift.top_amps / max(drift.record_amps, drift.bright_amps)
         return left if 0.4 < left < 0.6 and 0.7 * left < top < 1.4 * left else 1.0
 
     def _learn_baseline(self, day: "DaySummary") -> None:

@@ -106,7 +106,7 @@ def test_a_bad_option_is_named(cli, args):
 def test_serve_gets_the_plant_that_the_options_describe(cli, monkeypatch):
     calls = []
     monkeypatch.setattr(
-        "kneefit.cli.simulate.serve_board", lambda *args, speed: calls.append((*args, speed))
+        "kneefit.cli.simulate.serve_board", lambda *args, speed, **_: calls.append((*args, speed))
     )
     assert cli("simulate", "--serve", 0, "--panel", "36-cell", "--speed", 5).code == 0
     ((plant, board, port, speed),) = calls
@@ -120,9 +120,7 @@ def test_serve_gets_the_plant_that_the_options_describe(cli, monkeypatch):
 
 def test_each_option_reaches_its_part(cli, monkeypatch):
     calls = []
-    monkeypatch.setattr(
-        "kneefit.cli.simulate.serve_board", lambda *args, speed: calls.append(args)
-    )
+    monkeypatch.setattr("kneefit.cli.simulate.serve_board", lambda *args, **_: calls.append(args))
     options = (
         "--serve 0 --in-series 2 --shorted 1 --stage diode --in-uf 2200 --backflow-fet "
         "--battery filling --charge 0.5 --ripple-volts 0.1 --floor-amps 0 --tick-ms 10"
