@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 
+from kneefit.device import bundle
 from kneefit.sim import interpreter
 from support.runtimes import ROOT
 
@@ -46,6 +47,7 @@ def test_a_scarce_package_is_asked_for_just_where_it_exists(system, machine, wit
 
 def test_without_the_compiler_only_bundling_is_refused(cli, monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "mpy_cross", None)
+    monkeypatch.setattr(bundle, "compile_module", bundle.compile_module.__wrapped__)  # no cache
     code, _, err = cli("bundle", "--board", "bare-pico", "--out", tmp_path / "out")
     assert (code, "pip install mpy-cross" in err, list(tmp_path.iterdir())) == (2, True, [])
 
