@@ -3,7 +3,7 @@
     python -m benchmarks.network [cost] [reconnections] [flash] [--board NAME] [--count N]
 
 Needs Mosquitto, and a MicroPython image for the Pico W in KNEEFIT_UF2_W. All traffic stays on
-loopback. The first two take a quarter of an hour each. Times are the chip's own. Prints Markdown.
+loopback. The first two take about twenty minutes each. Times are the chip's own. Prints Markdown.
 """
 
 import argparse

@@ -18,6 +18,7 @@ from .emulator import Pico
 
 ROUTER = "10.0.0.1"
 _LED_REQUEST = b"gpioout\0"
+_SEQUENCE_AT = 4  # in the header of each packet for the radio chip
 
 
 class RadioStalled(Exception):
@@ -59,8 +60,8 @@ class PicoW(Pico):
             connect_fn=lambda host, port: asyncio.open_connection("127.0.0.1", port),
         )
         bridge._udp.maybe_handle = self._answer_datagram
-        write = self._bus._write_wlan
-        self._bus._write_wlan = lambda data: self._watch_led(data) or write(data)
+        self._write_to_radio = self._bus._write_wlan
+        self._bus._write_wlan = self._write
 
     def __enter__(self) -> "PicoW":
         return self
@@ -79,18 +80,19 @@ class PicoW(Pico):
         execute_batch(self._simulator, 1)
         self._relay_once()
         if b"[CYW43] STALL" in self.console[-200:]:
-            raise RadioStalled(
-                "the emulated radio has stopped: rp2040py grants a credit to send for each frame "
-                "that the board receives, and that count can lap the driver's after 256 frames"
-            )
+            raise RadioStalled("the emulated radio grants no more credit to send")
 
     def _relay_once(self) -> None:
         self._loop.call_soon(self._loop.stop)
         self._loop.run_forever()
 
-    def _watch_led(self, data: bytes) -> None:
+    def _write(self, data: bytes) -> None:
         if (at := data.find(_LED_REQUEST)) >= 0:
             self.led.append((self.seconds, bool(data[at + len(_LED_REQUEST) + 4])))
+        # rp2040py grants a credit to send for each frame that the board receives. That count would
+        # lap the driver's and stall it, so it is kept just ahead of this packet's number.
+        self._bus._bus_data_credit = (data[_SEQUENCE_AT] + 1) & 0xFF
+        self._write_to_radio(data)
 
     def _answer_datagram(self, frame: Any) -> bool:
         ip = net.parse_ipv4(frame.payload)
