@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from kneefit.cli import fit_text
-from kneefit.cli.reading import PlotOption, SchedulerOption, with_reader_options
+from kneefit.cli.reading import AutoJobsOption, PlotOption, SchedulerOption, with_reader_options
 from kneefit.cli.stopping import Stopper
 from kneefit.cli.usage import PlainCommand
 from kneefit.curves import Curve, ReadOptions, find_files
@@ -82,14 +82,7 @@ def command(
         bool, typer.Option("--json", help="Print one JSON object for each curve.")
     ] = False,
     plot: PlotOption = None,
-    jobs: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N",
-            help="Use this many cores. By default, long work uses up to eight.",
-            rich_help_panel="Many curves",
-        ),
-    ] = None,
+    jobs: AutoJobsOption = None,
     scheduler: SchedulerOption = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a table to this .csv or .parquet.")

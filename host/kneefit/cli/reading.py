@@ -23,6 +23,14 @@ PlotOption = Annotated[
 JobsOption = Annotated[
     int, typer.Option(metavar="N", help="Use this many cores.", rich_help_panel=_MANY)
 ]
+AutoJobsOption = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        help="Use this many cores. By default, long work uses up to eight.",
+        rich_help_panel=_MANY,
+    ),
+]
 SchedulerOption = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Use this Dask cluster.", rich_help_panel=_MANY),

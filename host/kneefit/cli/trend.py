@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from kneefit.cli.reading import with_reader_options
+from kneefit.cli.reading import AutoJobsOption, with_reader_options
 from kneefit.cli.report import announce, checked_page, say
 from kneefit.curves import ReadOptions
 from kneefit.errors import KneefitError
@@ -63,14 +63,7 @@ def command(
     ] = None,
     battery_column: Annotated[str | None, _column("The battery's voltage.")] = None,
     irradiance_column: Annotated[str | None, _column("The irradiance on the panel.")] = None,
-    jobs: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N",
-            help="Use this many cores. By default, long work uses up to eight.",
-            rich_help_panel="Many curves",
-        ),
-    ] = None,
+    jobs: AutoJobsOption = None,
     *,
     reader: ReadOptions,
 ) -> None:
